@@ -1,0 +1,1 @@
+"""Stable-Baselines3 training, its settings, and the saved runs."""

@@ -1,0 +1,146 @@
+"""The agent interface, and building a task's agents by name."""
+
+import dataclasses
+import time
+from abc import ABC, abstractmethod
+from concurrent.futures import Executor
+from typing import Any, ClassVar, Protocol, runtime_checkable
+
+import numpy as np
+
+from .arrays import Floats, Observations
+from .errors import InputError, unknown_name
+from .parallel import local_executor
+from .parameters import Parameters, digest, integer
+from .problem import Problem, problem_of
+from .registry import load_entry
+from .solution import Solution, cached_solution
+from .version import __version__
+
+
+class Policy(Protocol):
+    """Anything with Stable-Baselines3's `predict`."""
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Any, Any]: ...
+
+
+@runtime_checkable
+class ValueFunction(Protocol):
+    """An agent that knows the expected cost still to come, for batches of observations."""
+
+    def cost_to_go(self, observations: Observations) -> Floats:
+        """Expected cost from here on under the best actions."""
+
+    def action_cost(self, observations: Observations, actions: Floats) -> Floats:
+        """Expected cost from here on with these actions first and the best ones after."""
+
+
+class Agent(ABC):
+    """A task's own agent. It knows the problem, and while acting sees only observations.
+
+    A subclass writes `act`. One that has to be solved or tuned first also writes `solve`,
+    whose result is cached and handed to `__init__`.
+    """
+
+    settings_type: ClassVar[type[Parameters]] = Parameters
+    #: Raise this when `solve` changes, so that cached solutions are made again.
+    revision: ClassVar[int] = 1
+
+    def __init__(self, problem: Any, settings: Any, solution: Solution) -> None:
+        self.problem = problem
+        self.settings = settings
+        self.solution = solution
+        self.certificate = solution.certificate
+
+    @classmethod
+    def solve(cls, problem: Any, settings: Any, executor: Executor) -> Solution:
+        """Do the offline work. The result must not depend on the executor."""
+        return Solution()
+
+    @abstractmethod
+    def act(self, observations: Observations) -> Floats:
+        """One row of actions in [-1, 1] for each row of observations."""
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Observations, Any]:
+        """Stable-Baselines3's call, for one observation or a batch."""
+        actions = self.act(self.as_batch(observation))
+        return self.as_given(actions, observation), state
+
+    def as_batch(self, observation: Any) -> Observations:
+        """One observation or many as rows, checked, because kernels index by what they hold."""
+        observations = np.array(observation, dtype=np.float32, order="C", ndmin=2)
+        width, limit = len(self.problem.observation_names), self.problem.observation_limit
+        if observations.shape[1:] != (width,):
+            raise InputError(
+                f"observation must have shape ({width},) or (n, {width}), "
+                f"got {np.shape(observation)}"
+            )
+        if not (np.abs(observations) <= np.float32(limit)).all():
+            raise InputError(f"observation must be finite and within ±{limit:g}")
+        return observations
+
+    @staticmethod
+    def as_given(actions: Floats, observation: Any) -> Observations:
+        """Rows of actions in the action space, single if the observation was."""
+        in_space = np.clip(actions, -1.0, 1.0).astype(np.float32)
+        return in_space[0] if np.ndim(observation) == 1 else in_space
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class RandomSettings(Parameters):
+    seed: int = integer(0, at_least=0)
+
+
+class RandomAgent(Agent):
+    """Uniform actions."""
+
+    settings_type = RandomSettings
+
+    def __init__(self, problem: Problem, settings: RandomSettings, solution: Solution) -> None:
+        super().__init__(problem, settings, solution)
+        self._generator = np.random.default_rng(settings.seed)
+
+    def act(self, observations: Observations) -> Floats:
+        shape = len(observations), len(self.problem.action_names)
+        return self._generator.uniform(-1.0, 1.0, shape)
+
+
+def make_agent(
+    name: str, env: Any, *, cache: bool = True, executor: Executor | None = None, **settings: Any
+) -> Agent:
+    """The solved agent `name` for an environment or id. Other keywords are the agent's settings."""
+    problem = problem_of(env)
+    task = problem.task
+    if name not in task.agent_names:
+        raise unknown_name(f"agent for {task.name}", name, task.agent_names)
+    entry = task.agent_entries[task.reference if name == "reference" else name]
+    agent_type: type[Agent] = load_entry(entry)
+    checked = agent_type.settings_type.from_values(settings, kind=f"setting of {name}")
+
+    def solve() -> Solution:
+        started = time.perf_counter()
+        solution = agent_type.solve(problem, checked, executor or local_executor())
+        seconds = time.perf_counter() - started
+        return dataclasses.replace(
+            solution, seconds=seconds, parameters_hash=problem.parameters_hash
+        )
+
+    needs_solving = any("solve" in vars(base) for base in agent_type.__mro__ if base is not Agent)
+    if not needs_solving:
+        return agent_type(problem, checked, Solution())
+    if not cache or any(callable(value) for value in settings.values()):  # code has no hash
+        return agent_type(problem, checked, solve())
+    key = digest([problem.parameters_hash, entry, agent_type.revision, checked, __version__])
+    return agent_type(problem, checked, cached_solution(f"{agent_type.__name__}-{key}", solve))

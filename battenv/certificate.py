@@ -1,0 +1,34 @@
+"""What a solver proves about the optimal objective."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["exact", "bounded", "estimated"]
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """`lower` <= optimal objective <= `upper`, as a cost, to the degree that `kind` says.
+
+    - `exact`: a closed form, an LP or enumeration; the two sides are equal.
+    - `bounded`: a proved bracket; a simulated side holds with probability `confidence`.
+    - `estimated`: not proved; `residual` is how far the last grid refinement moved the value.
+    """
+
+    lower: float
+    upper: float
+    kind: Kind
+    confidence: float | None = None
+    residual: float | None = None
+    #: False if the solver stopped at a budget, short of its tolerance.
+    converged: bool = True
+    #: False if the environment draws episodes from another law than the one that was solved.
+    applies: bool = True
+    #: How each side was obtained, or why the certificate does not apply.
+    note: str = ""
+
+    @property
+    def relative_gap(self) -> float:
+        """The bracket's width as a share of its larger side."""
+        size = max(abs(self.lower), abs(self.upper))
+        return (self.upper - self.lower) / size if size else 0.0

@@ -1,0 +1,1 @@
+"""The `battenv` command."""

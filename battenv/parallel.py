@@ -1,0 +1,59 @@
+"""Executors for parallel work: this process, local processes, or a Dask cluster."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager
+from typing import Any
+
+from .errors import InputError
+
+_WORKER_FLAG = "BATTENV_WORKER"
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+class InlineExecutor(Executor):
+    """Runs each job at once, in this process."""
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        try:
+            future.set_result(fn(*args, **kwargs))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+def local_executor() -> Executor:
+    """A shared pool with a process per core, started on first use. Do not shut it down.
+
+    loky's workers need no `__main__` guard in a user's script, and take lambdas.
+    """
+    import multiprocessing
+
+    import loky
+
+    cannot_nest = _WORKER_FLAG in os.environ or multiprocessing.current_process().daemon
+    if cannot_nest or loky.cpu_count() == 1:
+        return InlineExecutor()
+    environment = dict.fromkeys((_WORKER_FLAG, *_THREAD_LIMITS), "1")
+    pool: Executor = loky.get_reusable_executor(timeout=60, env=environment)
+    return pool
+
+
+@contextmanager
+def open_executor(scheduler: str | None = None) -> Iterator[Executor]:
+    """Local processes, or the Dask cluster whose scheduler has this address."""
+    if scheduler is None:
+        yield local_executor()
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install '.[cluster]' in the clone") from None
+    try:
+        client = Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach the scheduler {scheduler}: {error}") from error
+    with client:
+        yield client.get_executor(pure=False)

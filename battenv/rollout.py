@@ -1,0 +1,59 @@
+"""Running a policy through whole episodes."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .agent import Policy
+from .arrays import Flags, Floats, Keys
+from .batch import Batch
+from .problem import COST, ENDED, Episode, Problem
+from .rendering import Recorder
+
+MAX_BATCH = 4096
+
+
+def _steps(policy: Policy, batch: Batch) -> Iterator[None]:
+    """Step a started batch until every episode has ended, pausing after each step."""
+    size = len(batch.state)
+    starting: Flags = np.ones(size, dtype=bool)
+    running: Flags = np.ones(size, dtype=bool)
+    continuing: Flags = np.zeros(size, dtype=bool)
+    shown = batch.observation.copy()
+    memory: Any = None
+    while running.any():
+        actions, memory = policy.predict(
+            shown, state=memory, episode_start=starting, deterministic=True
+        )
+        batch.set_actions(actions)
+        if running.all():
+            batch.advance()
+        else:
+            batch.advance_rows(np.flatnonzero(running))
+        yield
+        running &= batch.outcome[ENDED] == 0.0
+        # An ended episode repeats its last live observation: agents need not act on a final one.
+        shown, starting = np.where(running[:, None], batch.observation, shown), continuing
+
+
+def episode_costs(policy: Policy, problem: Problem, seeds: Keys) -> Floats:
+    """The real cost of each seed's episode, under a policy that takes batches."""
+    costs = np.zeros(len(seeds))
+    for first in range(0, len(seeds), MAX_BATCH):
+        part = slice(first, first + MAX_BATCH)
+        batch = Batch(problem, len(seeds[part]))
+        batch.start(seeds=np.array(seeds[part], dtype=np.uint64))
+        for _ in _steps(policy, batch):
+            costs[part] += batch.outcome[COST]
+    return costs
+
+
+def record_episode(policy: Policy, problem: Problem, seed: int) -> Episode:
+    """One episode's states and infos, for plotting."""
+    batch = Batch(problem, 1)
+    batch.start(seeds=np.array([seed], dtype=np.uint64))
+    recorder = Recorder(batch, 0)
+    for _ in _steps(policy, batch):
+        recorder.record_step()
+    return recorder.episode()

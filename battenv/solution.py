@@ -1,0 +1,62 @@
+"""A solver's output, and the cache that keeps it."""
+
+import os
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import platformdirs
+
+from . import store
+from .certificate import Certificate
+from .errors import InputError
+
+
+@dataclass(frozen=True)
+class Solution:
+    """All that an agent needs to act, as plain arrays and JSON."""
+
+    arrays: store.Arrays = field(default_factory=dict)
+    facts: dict[str, Any] = field(default_factory=dict)
+    certificate: Certificate | None = None
+    #: How long the solve took, and the problem it was for; `make_agent` fills these in.
+    seconds: float = 0.0
+    parameters_hash: str = ""
+
+    def save(self, path: store.PathLike) -> None:
+        header = {
+            "parameters_hash": self.parameters_hash,
+            "seconds": self.seconds,
+            "certificate": self.certificate and asdict(self.certificate),
+            "facts": self.facts,
+        }
+        store.save_archive(path, "solution", header, self.arrays)
+
+    @classmethod
+    def load(cls, path: store.PathLike) -> Self:
+        header, arrays = store.load_archive(path, "solution")
+        with store.reading(path, "solution"):
+            certificate = header["certificate"] and Certificate(**header["certificate"])
+            facts, seconds = dict(header["facts"]), float(header["seconds"])
+            return cls(arrays, facts, certificate, seconds, header["parameters_hash"])
+
+
+def cache_folder() -> Path:
+    """Where solutions are kept: `BATTENV_CACHE`, or the user's cache folder."""
+    return Path(os.environ.get("BATTENV_CACHE") or platformdirs.user_cache_dir("battenv"))
+
+
+def cached_solution(name: str, solve: Callable[[], Solution]) -> Solution:
+    """The solution cached under `name`; one that is missing or damaged is solved again."""
+    path = cache_folder() / f"{name}.npz"
+    with suppress(InputError):
+        return Solution.load(path)
+    solution = solve()
+    try:
+        solution.save(path)
+    except InputError as error:
+        warnings.warn(f"the solution was not cached: {error}", stacklevel=2)
+    return solution
