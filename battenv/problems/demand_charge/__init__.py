@@ -1,0 +1,52 @@
+"""A home battery under time-of-use prices and a demand charge.
+
+After Jones and Peet, "Extensions of the Dynamic Programming Framework: Battery Scheduling, Demand
+Charges, and Renewable Integration".
+"""
+
+from typing import Any
+
+from ...registry import Task, register
+
+_AGENTS = {
+    "naive": "battenv.agents.demand_charge.simple:NaiveAgent",
+    "rule": "battenv.agents.demand_charge.simple:RuleAgent",
+    "mpc": "battenv.agents.demand_charge.mpc:MpcAgent",
+    "dp": "battenv.agents.demand_charge.dp:DpAgent",
+}
+_SHARED: dict[str, Any] = {
+    "problem": f"{__name__}.problem:DemandCharge",
+    "foresight": "battenv.agents.demand_charge.lp:foresight_costs",
+    "fit": f"{__name__}.fit:fit_site",
+}
+
+register(
+    Task(
+        id="battenv/DemandChargeKnown-v0",
+        summary="A home battery under a demand charge, on one known day",
+        agents={**_AGENTS, "lp": "battenv.agents.demand_charge.mpc:LpAgent"},
+        reference="lp",
+        parameters={"known": True, "net_std_kw": 0.0},
+        **_SHARED,
+    )
+)
+register(
+    Task(
+        id="battenv/DemandCharge-v0",
+        summary="A home battery under a demand charge, on a day with uncertain net load",
+        agents=_AGENTS,
+        reference="dp",
+        **_SHARED,
+    )
+)
+register(
+    Task(
+        id="battenv/DemandChargeMonth-v0",
+        summary="A home battery for 30 uncertain days under one monthly peak",
+        agents=_AGENTS,
+        reference="dp",
+        parameters={"days": 30, "demand_price": 8.919},  # 30 times the day's price
+        episodes=100,
+        **_SHARED,
+    )
+)

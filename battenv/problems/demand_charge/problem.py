@@ -1,0 +1,133 @@
+"""The demand-charge problem: its model, its names, and the way back from observations."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Integers, Observations
+from ...problem import Episode, Problem
+from ...registry import Task
+from . import kernels
+from .parameters import DemandChargeParameters
+from .plot import plot_dispatch
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Situation(NamedTuple):
+    """A batch of observations in physical units."""
+
+    #: Steps since the episode began.
+    clock: Integers
+    charge_kwh: Floats
+    #: Zero where `augment` is off.
+    peak_kw: Floats
+    net_kw: Floats
+    factors: Floats
+
+
+def _day_table(parameters: DemandChargeParameters) -> Floats:
+    on_peak = np.zeros(parameters.load_kw.size)
+    on_peak[parameters.on_peak_steps.astype(int)] = 1.0
+    import_price = parameters.energy_price
+    if import_price is None:
+        import_price = np.where(on_peak, parameters.on_peak_price, parameters.off_peak_price)
+    columns: dict[int, Any] = {
+        kernels.MEAN_KW: parameters.load_kw - parameters.solar_kw,
+        kernels.STD_KW: parameters.net_std_kw,
+        kernels.IMPORT_PRICE: import_price,
+        kernels.EXPORT_PRICE: (
+            import_price if parameters.export_price is None else parameters.export_price
+        ),
+        kernels.ON_PEAK: on_peak,
+        kernels.ON_PEAK_LEFT: np.cumsum(on_peak[::-1])[::-1] / max(on_peak.sum(), 1.0),
+    }
+    table = np.empty((on_peak.size, len(columns)))
+    for column, values in columns.items():
+        table[:, column] = values
+    return table
+
+
+def _model(parameters: DemandChargeParameters) -> kernels.Model:
+    table = _day_table(parameters)
+    spread_kw = kernels.FACTOR_SCALE * table[:, kernels.STD_KW]
+    largest_net_kw = float((np.abs(table[:, kernels.MEAN_KW]) + spread_kw).max())
+    transition, noise = parameters.weather_matrices()
+    recorded = parameters.recorded_net_kw
+    return kernels.Model(
+        battery=kernels.Battery(*(getattr(parameters, name) for name in kernels.Battery._fields)),
+        initial_kwh=parameters.initial_kwh,
+        demand_price=parameters.demand_price,
+        days=parameters.days,
+        augment=parameters.augment,
+        scale_kw=max(largest_net_kw, parameters.power_kw, 1e-9),
+        table=table,
+        weather_transition=transition,
+        weather_noise=noise,
+        weather_scratch=np.empty(len(noise)),
+        recorded_net_kw=np.empty((0, len(table))) if recorded is None else recorded.copy(),
+    )
+
+
+class DemandCharge(Problem):
+    """Charge or discharge each step, paying for energy and for each rise of the on-peak peak."""
+
+    parameters_type = DemandChargeParameters
+    start_kernel = kernels.start
+    observe_kernel = kernels.observe
+    step_kernel = kernels.step
+
+    parameters: DemandChargeParameters
+    model: kernels.Model
+    observation_limit = kernels.OBSERVATION_LIMIT
+    action_names = ("battery_power",)
+    info_names = (
+        "cost", "energy_cost", "demand_cost", "requested_kw", "applied_kw", "net_load_kw",
+        "grid_kw", "charge_kwh", "peak_kw",
+    )  # fmt: skip
+
+    def __init__(self, task: Task, parameters: DemandChargeParameters) -> None:
+        super().__init__(task, parameters)
+        self.model = _model(parameters)
+        self.steps_per_day = len(self.model.table)
+        self.horizon = self.steps_per_day * parameters.days
+        others = range(1, len(self.model.weather_transition))
+        factors = ("net_load_factor", *(f"weather_factor_{index}" for index in others))
+        self.state_names = (
+            "day", "step", "charge_kwh", "peak_kw", "net_load_kw", "first_record", *factors,
+        )  # fmt: skip
+        self.observation_names = (
+            *("time_of_day", "on_peak", "on_peak_left", "charge", "net_load", *factors),
+            *(("day",) if parameters.days > 1 else ()),
+            *(("peak",) if parameters.augment else ()),
+        )
+        self.is_noisy = bool(parameters.net_std_kw.any() and self.model.weather_noise.any())
+        if parameters.recorded_net_kw is not None:
+            self.distinct_episodes = len(parameters.recorded_net_kw) // parameters.days
+        elif not self.is_noisy:
+            self.distinct_episodes = 1
+
+    def schedule(self, first_step: int = 0, steps: int | None = None) -> Floats:
+        """Rows of the day's table for a stretch of the episode, by default all of it."""
+        clock = first_step + np.arange(self.horizon if steps is None else steps)
+        return self.model.table[clock % self.steps_per_day]
+
+    def read(self, observations: Observations) -> Situation:
+        """Undo the scaling of a batch of observations."""
+        model, values = self.model, observations.astype(np.float64)
+        shown = dict(zip(self.observation_names, values.T, strict=True))
+        step = np.rint((shown["time_of_day"] + 1) / 2 * self.steps_per_day)
+        day = np.rint((shown.get("day", -1.0) + 1) / 2 * model.days)
+        first_factor = self.observation_names.index("net_load_factor")
+        factors = values[:, first_factor : first_factor + len(model.weather_transition)]
+        return Situation(
+            clock=np.clip(day * self.steps_per_day + step, 0, self.horizon - 1).astype(np.int64),
+            charge_kwh=np.clip((shown["charge"] + 1) / 2, 0, 1) * model.battery.capacity_kwh,
+            peak_kw=np.maximum(shown.get("peak", np.zeros(len(values))), 0) * model.scale_kw,
+            net_kw=shown["net_load"] * model.scale_kw,
+            factors=factors * kernels.FACTOR_SCALE,
+        )
+
+    def plot(self, episode: Episode, figure: "Figure") -> None:
+        plot_dispatch(self, episode, figure)
