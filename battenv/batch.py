@@ -13,6 +13,7 @@ from .problem import COST, Problem
 
 Rows = Integers | slice
 ALL = slice(None)
+_DERIVED = ("advance", "outcome")
 
 
 class Batch:
@@ -28,15 +29,17 @@ class Batch:
         self.observation: Observations = np.zeros(
             (size, len(problem.observation_names)), dtype=np.float32
         )
-        self.outcome: Floats = np.zeros((COST + len(problem.info_names), size))
+        # Rows a power of two apart would evict each other from the processor's cache.
+        self._padded_outcome = np.zeros((COST + len(problem.info_names), size + 8))
         self._bind()
 
     def _bind(self) -> None:
-        buffers = self.keys, self.state, self.action, self.observation, self.outcome
+        self.outcome: Floats = self._padded_outcome[:, : len(self.state)]
+        buffers = self.keys, self.state, self.action, self.observation, self._padded_outcome
         self.advance = bind(type(self.problem).step_kernel, self.problem.model, *buffers)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "advance"}
+        return {name: value for name, value in vars(self).items() if name not in _DERIVED}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for name, value in state.items():  # arrays sent between processes may be read-only

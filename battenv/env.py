@@ -16,7 +16,7 @@ from .rendering import RENDER_MODES, Recorder, check_render_mode, render_frame
 _FLOAT_TYPES = frozenset({np.dtype(np.float32), np.dtype(np.float64)})
 
 
-class Env(gymnasium.Env[Observations, Any]):
+class Env(gymnasium.Env[Any, Any]):
     """One episode at a time of a task; keyword arguments are the problem's parameters."""
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012

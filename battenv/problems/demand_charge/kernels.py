@@ -8,6 +8,7 @@ from ...arrays import Floats, Integers, Keys, Observations
 from ...jit import inlined, lean_kernel
 from ...noise import normal
 from ...problem import clip, report
+from ..battery import Battery, feasible_kw, next_charge_kwh
 
 # Columns of the state. The weather's factors start at FACTOR.
 DAY, STEP, CHARGE, PEAK, NET, FIRST_RECORD, FACTOR = range(7)
@@ -16,15 +17,6 @@ MEAN_KW, STD_KW, IMPORT_PRICE, EXPORT_PRICE, ON_PEAK, ON_PEAK_LEFT = range(6)
 
 OBSERVATION_LIMIT = 10.0
 FACTOR_SCALE = 3.0  # standard deviations that an observation of 1 stands for
-
-
-class Battery(NamedTuple):
-    capacity_kwh: float
-    power_kw: float
-    charge_efficiency: float
-    discharge_efficiency: float
-    retention: float
-    step_hours: float
 
 
 class Model(NamedTuple):
@@ -44,33 +36,8 @@ class Model(NamedTuple):
 
 
 @inlined
-def next_charge_kwh(battery: Battery, charge_kwh: float, battery_kw: float) -> float:
-    """The charge after a step at a feasible power, which is positive when charging."""
-    gain = battery.charge_efficiency if battery_kw > 0 else 1.0 / battery.discharge_efficiency
-    stored_kwh = charge_kwh + battery.step_hours * gain * battery_kw
-    return clip(battery.retention * stored_kwh, 0.0, battery.capacity_kwh)
-
-
-@inlined
-def power_to_reach_kw(battery: Battery, charge_kwh: float, target_kwh: float) -> float:
-    """The power, feasible or not, that ends the step at `target_kwh`."""
-    change_kwh = target_kwh * (1.0 / battery.retention) - charge_kwh
-    if change_kwh > 0:
-        return change_kwh * (1.0 / (battery.step_hours * battery.charge_efficiency))
-    return change_kwh * (battery.discharge_efficiency / battery.step_hours)
-
-
-@inlined
-def feasible_kw(battery: Battery, charge_kwh: float, requested_kw: float) -> float:
-    """The nearest power that the converter and the charge allow."""
-    lowest_kw = max(-battery.power_kw, power_to_reach_kw(battery, charge_kwh, 0.0))
-    highest_kw = min(battery.power_kw, power_to_reach_kw(battery, charge_kwh, battery.capacity_kwh))
-    return clip(requested_kw, lowest_kw, highest_kw)
-
-
-@inlined
 def energy_cost(grid_kw: float, import_price: float, export_price: float, hours: float) -> float:
-    return grid_kw * hours * (import_price if grid_kw > 0 else export_price)
+    return hours * (max(grid_kw, 0.0) * import_price + min(grid_kw, 0.0) * export_price)
 
 
 @inlined

@@ -7,6 +7,7 @@ import numpy as np
 from ...arrays import Floats, Integers, Observations
 from ...problem import Episode, Problem
 from ...registry import Task
+from ..battery import Battery
 from . import kernels
 from .parameters import DemandChargeParameters
 from .plot import plot_dispatch
@@ -56,7 +57,7 @@ def _model(parameters: DemandChargeParameters) -> kernels.Model:
     transition, noise = parameters.weather_matrices()
     recorded = parameters.recorded_net_kw
     return kernels.Model(
-        battery=kernels.Battery(*(getattr(parameters, name) for name in kernels.Battery._fields)),
+        battery=Battery(*(getattr(parameters, name) for name in Battery._fields)),
         initial_kwh=parameters.initial_kwh,
         demand_price=parameters.demand_price,
         days=parameters.days,
