@@ -7,13 +7,26 @@ import numpy as np
 
 from .arrays import Floats, Integers, Keys, Observations
 from .errors import InputError, unknown_name
-from .jit import bind
-from .noise import stream_keys
+from .jit import bind, lean_kernel
+from .noise import stream_key
 from .problem import COST, Problem
 
 Rows = Integers | slice
 ALL = slice(None)
-_DERIVED = ("advance", "outcome")
+_DERIVED = ("advance", "outcome", "_start_calls")
+
+
+@lean_kernel
+def _open_streams(
+    seeds: Keys, episodes_started: Integers, keys: Keys, tickets: Integers, state: Floats
+) -> None:
+    """Give each row its next episode's key and ticket, and a blank state."""
+    for row in range(seeds.size):
+        keys[row] = stream_key(seeds[row], episodes_started[row])
+        tickets[row] = (np.int64(seeds[row]) + episodes_started[row]) & 0x7FFFFFFFFFFFFFFF
+        episodes_started[row] += 1
+        for column in range(state.shape[1]):
+            state[row, column] = 0.0
 
 
 class Batch:
@@ -34,9 +47,17 @@ class Batch:
         self._bind()
 
     def _bind(self) -> None:
+        kernels, model = type(self.problem), self.problem.model
         self.outcome: Floats = self._padded_outcome[:, : len(self.state)]
         buffers = self.keys, self.state, self.action, self.observation, self._padded_outcome
-        self.advance = bind(type(self.problem).step_kernel, self.problem.model, *buffers)
+        self.advance = bind(kernels.step_kernel, model, *buffers)
+        tickets = np.zeros_like(self.episodes_started)
+        streams = self.seeds, self.episodes_started, self.keys, tickets, self.state
+        self._start_calls = (
+            bind(_open_streams, *streams),
+            bind(kernels.start_kernel, model, self.keys, tickets, self.state),
+            bind(kernels.observe_kernel, model, self.state, self.observation),
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in _DERIVED}
@@ -53,23 +74,30 @@ class Batch:
         options: Mapping[str, Any] | None = None,
     ) -> None:
         """Begin the first episode of each seed or, with no seeds, each row's next episode."""
-        problem, kernels = self.problem, type(self.problem)
-        if seeds is None:
-            seeds, numbers = self.seeds[rows], self.episodes_started[rows]
-        else:
-            numbers = np.zeros(len(seeds), dtype=np.int64)
-        keys = stream_keys(seeds, numbers)
-        tickets = (seeds.view(np.int64) + numbers) & (2**63 - 1)
-        state = np.zeros((len(keys), self.state.shape[1]))
-        kernels.start_kernel(problem.model, keys, tickets, state)
+        if rows is not ALL or options:
+            self._start_aside(rows, seeds, options or {})
+            return
+        if seeds is not None:
+            self.seeds[:], self.episodes_started[:] = seeds, 0
+        for call in self._start_calls:
+            call()
+
+    def _start_aside(self, rows: Rows, seeds: Keys | None, options: Mapping[str, Any]) -> None:
+        """Start in spare buffers, so that refused options leave the batch as it was."""
+        problem = self.problem
+        for name in options:
+            if name not in problem.option_names:
+                raise unknown_name("reset option", name, problem.option_names)
+        numbers = self.episodes_started[rows] * (seeds is None)
+        seeds = self.seeds[rows] if seeds is None else seeds
+        keys, tickets = np.empty_like(seeds), np.empty_like(numbers)
+        state, observation = self.state[rows].copy(), self.observation[rows].copy()
+        _open_streams(seeds, numbers, keys, tickets, state)
+        type(problem).start_kernel(problem.model, keys, tickets, state)
         if options:
-            for name in options:
-                if name not in problem.option_names:
-                    raise unknown_name("reset option", name, problem.option_names)
             problem.apply_options(state, options)
-        observation = np.empty((len(keys), self.observation.shape[1]), dtype=np.float32)
-        kernels.observe_kernel(problem.model, state, observation)
-        self.seeds[rows], self.episodes_started[rows], self.keys[rows] = seeds, numbers + 1, keys
+        type(problem).observe_kernel(problem.model, state, observation)
+        self.seeds[rows], self.episodes_started[rows], self.keys[rows] = seeds, numbers, keys
         self.state[rows], self.observation[rows] = state, observation
 
     def set_actions(self, actions: Any, rows: Rows = ALL) -> None:

@@ -1,5 +1,8 @@
 """The Gymnasium environment that wraps every problem."""
 
+import struct
+from collections.abc import Callable
+from functools import partial
 from math import isfinite
 from typing import Any
 
@@ -9,11 +12,15 @@ from gymnasium.error import ResetNeeded
 
 from .arrays import Observations
 from .batch import Batch, checked_action
-from .problem import Problem
+from .problem import COST, ENDED, REWARD, Problem
 from .registry import get_task
 from .rendering import RENDER_MODES, Recorder, check_render_mode, render_frame
 
-_FLOAT_TYPES = frozenset({np.dtype(np.float32), np.dtype(np.float64)})
+
+def _info_builder(names: tuple[str, ...]) -> Callable[[list[float]], dict[str, Any]]:
+    """A dict display made for these names, as `namedtuple` does: dict(zip()) is twice as slow."""
+    items = ", ".join(f"{str(name)!r}: outcome[{row}]" for row, name in enumerate(names, COST))
+    return eval(f"lambda outcome: {{{items}}}")
 
 
 class Env(gymnasium.Env[Any, Any]):
@@ -33,20 +40,26 @@ class Env(gymnasium.Env[Any, Any]):
         #: The real cost of the episode so far, whatever wrappers do to the reward.
         self.episode_cost = 0.0
         self._batch = Batch(self.problem, 1)
-        self._info_names = self.problem.info_names
         self._recorder: Recorder | None = None
         self._running = False
         self._view_buffers()
 
     def _view_buffers(self) -> None:
-        self._action = self._batch.action[0]
-        self._action_shape = self._action.shape
-        self._observation = self._batch.observation[0]
-        self._outcome = self._batch.outcome[:, 0]
+        batch = self._batch
+        layout = struct.Struct(f"{len(self.action_names)}d")
+        self._pack_action = partial(layout.pack_into, batch.action.data, 0)
+        self._observation = batch.observation[0]
+        self._outcome = batch.outcome[:, 0]
+        self._info = _info_builder(self.problem.info_names)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A copied view would no longer look into the copied batch.
+        views = ("_pack_action", "_observation", "_outcome", "_info")
+        return {name: value for name, value in vars(self).items() if name not in views}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._view_buffers()  # a copied view no longer looks into the copied batch
+        self._view_buffers()
 
     @property
     def state(self) -> dict[str, float]:
@@ -70,22 +83,21 @@ class Env(gymnasium.Env[Any, Any]):
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         if not self._running:
             raise ResetNeeded("call reset() before step(), and again after an episode ends")
-        if not (
-            type(action) is np.ndarray
-            and action.shape == self._action_shape
-            and action.dtype in _FLOAT_TYPES
-            and isfinite(sum(action.tolist()))
-        ):
-            action = checked_action(action, self._action_shape)
-        self._action[...] = action
+        try:  # checks and copies an array in a third of NumPy's time
+            values = action.tolist()
+            self._pack_action(*values)
+            accepted = isfinite(sum(values))
+        except (AttributeError, TypeError, struct.error):
+            accepted = False
+        if not accepted:
+            self._batch.action[0] = checked_action(action, (len(self.action_names),))
         self._batch.advance()
-        reward, ended, *info = self._outcome.tolist()
-        self.episode_cost += info[0]
-        self._running = running = not ended
+        outcome = self._outcome.tolist()
+        self.episode_cost += outcome[COST]
+        self._running = running = not outcome[ENDED]
         if self._recorder is not None:
             self._recorder.record_step()
-        named_info = dict(zip(self._info_names, info))  # noqa: B905  (strict= is slow)
-        return self._observation.copy(), reward, not running, False, named_info
+        return self._observation.copy(), outcome[REWARD], not running, False, self._info(outcome)
 
     def render(self) -> Any:
         if self.render_mode is None:

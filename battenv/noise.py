@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .arrays import Integers, Keys
+from .arrays import Keys
 from .jit import inlined, kernel
 
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
@@ -57,15 +57,20 @@ def normal(key: np.uint64, counter: int) -> float:
     return normal_quantile(uniform(key, counter))
 
 
+@inlined
+def stream_key(seed: np.uint64, episode_number: int) -> np.uint64:
+    """The key of an environment's n-th episode since it was seeded."""
+    return _bits(_mix(seed + _GOLDEN_GAMMA), episode_number)
+
+
 @kernel
-def stream_keys(seeds: Keys, episode_numbers: Integers) -> Keys:
-    """The key of each environment's n-th episode since it was seeded."""
-    keys = np.empty(seeds.size, dtype=np.uint64)
+def _first_keys(seeds: Keys) -> Keys:
+    keys = np.empty_like(seeds)
     for row in range(seeds.size):
-        keys[row] = _bits(_mix(seeds[row] + _GOLDEN_GAMMA), episode_numbers[row])
+        keys[row] = stream_key(seeds[row], 0)
     return keys
 
 
 def episode_keys(seeds: Keys) -> Keys:
     """The key of the episode that `reset(seed=s)` starts, for each seed."""
-    return stream_keys(np.array(seeds, dtype=np.uint64), np.zeros(len(seeds), dtype=np.int64))
+    return _first_keys(np.array(seeds, dtype=np.uint64))

@@ -1,5 +1,6 @@
 """Executors for parallel work: this process, local processes, or a Dask cluster."""
 
+import multiprocessing
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
@@ -24,21 +25,24 @@ class InlineExecutor(Executor):
         return future
 
 
-def local_executor() -> Executor:
-    """A shared pool with a process per core, started on first use. Do not shut it down.
+class _LocalProcesses(Executor):
+    """A process per core, shared by all callers and started by the first job.
 
     loky's workers need no `__main__` guard in a user's script, and take lambdas.
     """
-    import multiprocessing
 
-    import loky
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        import loky
 
-    cannot_nest = _WORKER_FLAG in os.environ or multiprocessing.current_process().daemon
-    if cannot_nest or loky.cpu_count() == 1:
-        return InlineExecutor()
-    environment = dict.fromkeys((_WORKER_FLAG, *_THREAD_LIMITS), "1")
-    pool: Executor = loky.get_reusable_executor(timeout=60, env=environment)
-    return pool
+        environment = dict.fromkeys((_WORKER_FLAG, *_THREAD_LIMITS), "1")
+        pool: Executor = loky.get_reusable_executor(timeout=60, env=environment)
+        return pool.submit(fn, *args, **kwargs)
+
+
+def local_executor() -> Executor:
+    """Local processes or, inside a worker, that worker itself."""
+    is_worker = _WORKER_FLAG in os.environ or multiprocessing.current_process().daemon
+    return InlineExecutor() if is_worker or os.cpu_count() == 1 else _LocalProcesses()
 
 
 @contextmanager

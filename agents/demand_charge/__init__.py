@@ -1,0 +1,1 @@
+"""Controllers and solvers for the battery under a demand charge."""
