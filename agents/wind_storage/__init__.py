@@ -1,0 +1,1 @@
+"""Agents for the wind-and-storage tasks."""

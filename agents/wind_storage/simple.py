@@ -1,0 +1,78 @@
+"""The idle store, the myopic policy, and a tuned rule."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from battenv.arrays import Floats
+from battenv.parameters import Parameters, integer
+from battenv.problems.wind_storage.problem import Situation, WindStorage
+from battenv.risk import statistic
+from battenv.seeds import MAX_EPISODES, episode_seeds
+from battenv.solution import Solution
+
+from .base import WindStorageAgent
+from .paths import sample_paths
+from .thresholds import BUY_OFFSET, SELL_OFFSET, ThresholdAgent, ThresholdSimulator
+
+_PRICE_QUANTILES = np.linspace(0.0, 1.0, 21)
+_CLOSING_HOURS = (0, 2, 4, 6, 8, 12, 16, 24)
+
+
+class NaiveAgent(WindStorageAgent):
+    """Leaves the store idle."""
+
+    def move_mwh(self, now: Situation) -> Floats:
+        return np.zeros(len(now.hour))
+
+
+class MyopicAgent(ThresholdAgent):
+    """Minimises each hour's own cost: it charges at negative prices and sells at positive ones."""
+
+    def __init__(self, problem: WindStorage, settings: Parameters, solution: Solution) -> None:
+        super().__init__(problem, settings, solution)
+        self.lines = np.zeros((problem.horizon, 4))
+
+
+def _rule_lines(hours: int, buy_below: float, sell_above: float, closing_hours: int) -> Floats:
+    lines = np.zeros((hours, 4))
+    lines[: max(hours - closing_hours, 0), [BUY_OFFSET, SELL_OFFSET]] = buy_below, sell_above
+    return lines
+
+
+@dataclass(frozen=True, eq=False)
+class RuleSettings(Parameters):
+    paths: int = integer(4000, at_least=1, at_most=MAX_EPISODES)
+
+
+class RuleAgent(ThresholdAgent):
+    """Buys below one price, sells above another, and sells off in the closing hours.
+
+    The three numbers are tuned for the task's objective.
+    """
+
+    settings_type = RuleSettings
+
+    def __init__(self, problem: WindStorage, settings: RuleSettings, solution: Solution) -> None:
+        super().__init__(problem, settings, solution)
+        self.lines = _rule_lines(problem.horizon, **solution.facts)
+
+    @classmethod
+    def solve(cls, problem: WindStorage, settings: RuleSettings, executor: Executor) -> Solution:
+        seeds = episode_seeds("tuning", 0, settings.paths)
+        simulator = ThresholdSimulator(problem)
+
+        def risk(rule: tuple[float, float, int]) -> float:
+            costs = simulator.costs_of_lines(_rule_lines(problem.horizon, *rule)[None], seeds)[0]
+            return float(statistic(problem.task.objective, costs, problem.risk_level))
+
+        prices = np.quantile(sample_paths(problem, seeds[:200]).price, _PRICE_QUANTILES).tolist()
+        pairs = list(combinations_with_replacement(prices, 2))
+        rule = (prices[0], prices[-1], min(4, problem.horizon // 4))
+        for _ in range(2):
+            rule = min(((*pair, rule[2]) for pair in pairs), key=risk)
+            rule = min(((*rule[:2], hours) for hours in _CLOSING_HOURS), key=risk)
+        names = "buy_below", "sell_above", "closing_hours"
+        return Solution(facts=dict(zip(names, rule, strict=True)))

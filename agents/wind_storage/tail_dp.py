@@ -1,0 +1,134 @@
+"""The agents that minimise CVaR and VaR by augmented-state dynamic programming."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from battenv.arrays import Floats
+from battenv.parameters import Parameters, check_memory, integer
+from battenv.problems.wind_storage.kernels import Device
+from battenv.problems.wind_storage.problem import Situation, WindStorage
+from battenv.risk import value_at_risk
+from battenv.seeds import episode_seeds
+from battenv.solution import Solution
+
+from . import dp
+from .base import WindStorageAgent, for_task, refined
+from .chain import market_chain
+from .dp import StoreValues, apply_moves, at_price_factors
+from .levels import best_moves, charge_levels, lattice_size
+from .paths import sample_paths
+from .tail import KEPT_NODES, Measure, Premiums, TailSolution, add_premiums, solve_tail
+
+#: The share of each factor's law that may lie off the grid.
+TAIL = 1e-4
+_PILOT_PATHS = 2000
+
+
+def tail_moves(
+    device: Device, neutral: StoreValues, premiums: Premiums, now: Situation, excess: Floats
+) -> Floats:
+    """The best moves, given the excess that there is once this hour's wind is sold."""
+    values = at_price_factors(neutral.after, neutral.price_nodes, now.hour, now.price_factor)
+    states = np.column_stack([now.charge_mwh, now.price, now.price_factor, now.wind_factor, excess])
+    add_premiums(device, premiums, now.hour, states, neutral.levels, values)
+    return best_moves(device, neutral.levels, values, now.charge_mwh, now.price)[0]
+
+
+def _excess_span(problem: WindStorage, neutral: StoreValues) -> tuple[float, float]:
+    """The excesses that matter, judged by the risk-neutral policy's episodes.
+
+    Below the span the episode is safe whatever comes, and no episode starts or gets above it.
+    """
+    device = problem.model.device
+    paths = sample_paths(problem, episode_seeds("tuning", 0, _PILOT_PATHS))
+    charges, costs = np.full(_PILOT_PATHS, problem.model.initial_mwh), [np.zeros(_PILOT_PATHS)]
+    for hour, (factors, prices, revenues) in enumerate(zip(*paths, strict=True)):
+        hours = np.full(_PILOT_PATHS, hour)
+        after = at_price_factors(neutral.after, neutral.price_nodes, hours, factors)
+        moves, _ = best_moves(device, neutral.levels, after, charges, prices)
+        drawn, charges = apply_moves(device, charges, moves)
+        costs.append(costs[-1] + prices * drawn - revenues)
+    so_far, totals = np.array(costs), costs[-1]
+    threshold = value_at_risk(totals, problem.risk_level)
+    filling_cost = np.abs(paths.price).mean() * (device.max_mwh - device.min_mwh)
+    margin = max(np.subtract(*np.quantile(totals, [0.75, 0.25])) / 4, filling_cost / 2, 1e-6)
+    highest_to_come = np.quantile((totals - so_far).max(axis=0), 0.99)
+    highest_so_far = np.quantile(so_far.max(axis=0), 0.99)
+    low, high = min(-highest_to_come, -threshold), max(highest_so_far - threshold, 0.0)
+    return float(low - margin), float(high + margin)
+
+
+@dataclass(frozen=True, eq=False)
+class TailDpSettings(Parameters):
+    price_nodes: int = integer(61, at_least=5, at_most=4001)
+    wind_nodes: int = integer(25, at_least=5, at_most=4001)
+    cost_nodes: int = integer(257, at_least=9, at_most=100_001)
+    #: Fewer are used if the device has a lattice: 17 for the default one.
+    charge_levels: int = integer(21, at_least=3, at_most=1001)
+
+
+class TailDpAgent(WindStorageAgent):
+    """Minimises the risk at the task's level. It finds its own `threshold`."""
+
+    settings_type = TailDpSettings
+    measure: ClassVar[Measure]
+
+    def __init__(self, problem: WindStorage, settings: TailDpSettings, solution: Solution) -> None:
+        super().__init__(problem, settings, solution)
+        arrays = solution.arrays
+        self.threshold: float = solution.facts["threshold"]
+        self._neutral = StoreValues(*(arrays[f"neutral_{name}"] for name in StoreValues._fields))
+        self._premiums = Premiums(*(arrays[name] for name in Premiums._fields))
+
+    @classmethod
+    def solve(cls, problem: WindStorage, settings: TailDpSettings, executor: Executor) -> Solution:
+        model = problem.model
+        sizes = settings.price_nodes, settings.wind_nodes, settings.cost_nodes
+        level_count = len(charge_levels(model, settings.charge_levels))
+        kept = np.minimum(sizes, KEPT_NODES).prod()
+        needed_bytes = level_count * (16.0 * np.prod(sizes) + 2.0 * kept * problem.horizon)
+        check_memory("hours, price_nodes, wind_nodes, cost_nodes and charge_levels", needed_bytes)
+        neutral = StoreValues(**dp.DpAgent.solve(problem, dp.DpSettings(), executor).arrays)
+        span = _excess_span(problem, neutral)
+
+        def on_grid(nodes: Sequence[int], count: int) -> TailSolution:
+            price_nodes, wind_nodes, cost_nodes = nodes
+            chain = market_chain(problem, price_nodes, wind_nodes, TAIL)
+            levels, excesses = charge_levels(model, count), np.linspace(*span, cost_nodes)
+            return solve_tail(model, levels, chain, excesses, cls.measure, problem.risk_level)
+
+        # A lattice is kept whole: levels that full moves miss would add an error of their own.
+        rough_count = lattice_size(model, level_count) or level_count // 2 + 1
+        rough = on_grid([size // 2 + 1 for size in sizes], rough_count)
+        fine = on_grid(sizes, level_count)
+        certificate = refined(fine.risk, rough.risk, "the grid's value")
+        if not span[0] < -fine.threshold < span[1]:
+            note = "the best threshold lies at the end of the grid of costs"
+            certificate = replace(certificate, converged=False, note=note)
+        arrays = {f"neutral_{name}": values for name, values in neutral._asdict().items()}
+        return Solution(
+            {**arrays, **fine.premiums._asdict()},
+            {"risk": fine.risk, "threshold": fine.threshold},
+            for_task(certificate, cls.measure, problem),
+        )
+
+    def move_mwh(self, now: Situation) -> Floats:
+        revenue = np.maximum(now.price, 0.0) * self.problem.wind_mwh(now.wind_factor)
+        excess = now.cost_so_far - revenue - self.threshold
+        return tail_moves(self.problem.model.device, self._neutral, self._premiums, now, excess)
+
+
+class CvarDpAgent(TailDpAgent):
+    """The least conditional value at risk."""
+
+    measure = "cvar"
+
+
+class VarDpAgent(TailDpAgent):
+    """The least value at risk that the same program finds, with a step for its loss."""
+
+    measure = "var"
