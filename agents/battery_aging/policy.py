@@ -1,0 +1,174 @@
+"""The one compiled policy behind every aging agent but `dp`: a plan, and two levels a step."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from battenv.agent import Agent
+from battenv.arrays import Floats, Keys, Observations
+from battenv.batch import Batch
+from battenv.jit import inlined, lean_kernel
+from battenv.problem import COST, Problem, clip
+from battenv.problems.battery_aging import kernels
+from battenv.problems.battery_aging.daily import BatteryAgingDaily
+from battenv.problems.battery_aging.intraday import (
+    FILL,
+    KEEP,
+    Situation,
+    controlled_kw,
+    life_kwh,
+    read,
+    top_aging_price,
+    wear_per_kwh,
+)
+from battenv.problems.battery_aging.kernels import Model
+from battenv.problems.battery_aging.problem import AgingProblem, BatteryAging
+from battenv.solution import Solution
+
+from ..two_scale import Plan, planned_renewal, planned_signal
+
+# Enough episodes at once to keep the processor's pipelines full, and few enough for its cache.
+SIMULATED_TOGETHER = 16
+
+
+class Policy(NamedTuple):
+    plan: Plan
+    #: In kWh, by season, size, step, column and FILL or KEEP.
+    levels: Floats
+    #: For levels with a column for each aging price, the price of the last one.
+    top_price: float
+    #: For levels by budget, the cells of charge that they were found on; else 0.
+    budget_cells: int
+
+
+@inlined
+def nearest_offer(model: Model, price_factor: float) -> int:
+    factors, nearest = model.price_factors, 0
+    for offer in range(1, len(factors)):
+        if abs(factors[offer] - price_factor) < abs(factors[nearest] - price_factor):
+            nearest = offer
+    return nearest
+
+
+@inlined
+def _between_columns(levels: Floats, column: float, which: int) -> float:
+    column = clip(column, 0.0, len(levels) - 1.0)
+    left = min(int(column), len(levels) - 2)
+    return levels[left, which] + (column - left) * (levels[left + 1, which] - levels[left, which])
+
+
+@inlined
+def _levels_kwh(model: Model, policy: Policy, seen: Situation, life: float) -> tuple[float, float]:
+    """The step's two levels, under the price or budget that the plan set this morning."""
+    wear, levels = wear_per_kwh(model), policy.levels[seen.season, seen.size, seen.step]
+    signal = planned_signal(policy.plan, seen.day, seen.size, life + wear * seen.withdrawn_kwh)
+    if not policy.budget_cells:
+        column = int(min(signal / policy.top_price, 1.0) * (len(levels) - 1) + 0.5)
+        return levels[column, FILL], levels[column, KEEP]
+    cells_per_kwh = policy.budget_cells * model.per_size_kwh[seen.size]
+    left_kwh = max(signal / wear - seen.withdrawn_kwh, 0.0)
+    fill_kwh = _between_columns(levels, left_kwh * cells_per_kwh, FILL)
+    # A withdrawal takes as much from the budget as from the charge, so their difference stays.
+    difference = (left_kwh - seen.charge_kwh) * cells_per_kwh + policy.budget_cells
+    return fill_kwh, max(_between_columns(levels, difference, KEEP), seen.charge_kwh - left_kwh)
+
+
+@inlined
+def _renewal(model: Model, policy: Policy, seen: Situation, life: float) -> int:
+    """The size to buy, or 0."""
+    if seen.step + 1 < len(model.tariff):
+        return 0
+    offer = nearest_offer(model, seen.price_factor)
+    return max(planned_renewal(policy.plan, seen.day, offer, seen.size, life), 0)
+
+
+@lean_kernel
+def _act(model: Model, policy: Policy, observations: Observations, actions: Floats) -> None:
+    for row in range(len(observations)):
+        seen = read(model, observations, row)
+        life = life_kwh(model, seen.charge_kwh, seen.health_kwh)
+        fill_kwh, keep_kwh = _levels_kwh(model, policy, seen, life)
+        battery_kw = controlled_kw(
+            model, model.sizes_kwh[seen.size], seen.charge_kwh, seen.health_kwh, seen.net_kw,
+            fill_kwh, keep_kwh,
+        )  # fmt: skip
+        power = battery_kw * model.per_size_kwh[seen.size] * (1.0 / model.power_per_kwh)
+        # Rounded as `predict` rounds, so that the compiled loop repeats it exactly.
+        actions[row, 0] = np.float32(clip(power, -1.0, 1.0))
+        actions[row, 1] = kernels.size_action(model, _renewal(model, policy, seen, life))
+
+
+@lean_kernel
+def _act_daily(model: Model, policy: Policy, observations: Observations, actions: Floats) -> None:
+    for row in range(len(observations)):
+        seen = read(model, observations, row)
+        life = life_kwh(model, seen.charge_kwh, seen.health_kwh)
+        size = _renewal(model, policy, seen, life)
+        day = min(seen.day + (seen.step > 0), model.days - 1)
+        if size:
+            price = planned_signal(policy.plan, day, size, policy.plan.full_stock[size])
+        else:
+            price = planned_signal(policy.plan, day, seen.size, life)
+        actions[row, 0] = 2.0 * price / policy.top_price - 1.0
+        actions[row, 1] = kernels.size_action(model, size)
+
+
+@lean_kernel
+def _run(
+    known: Model,
+    policy: Policy,
+    world: Model,
+    keys: Keys,
+    state: Floats,
+    action: Floats,
+    observation: Observations,
+    outcome: Floats,
+    costs: Floats,
+) -> None:
+    """Whole episodes of `world`, under a policy made for `known`."""
+    for _ in range(world.days * len(world.tariff)):
+        _act(known, policy, observation, action)
+        kernels.step(world, keys, state, action, observation, outcome)
+        for row in range(len(costs)):
+            costs[row] += outcome[COST, row]
+
+
+class PlannedAgent(Agent):
+    """Acts on the arrays of its solution: the fields of a `Plan`, and `levels`."""
+
+    problem: AgingProblem
+
+    def __init__(self, problem: AgingProblem, settings: Any, solution: Solution) -> None:
+        super().__init__(problem, settings, solution)
+        arrays = self.policy_arrays()
+        self.policy = Policy(
+            plan=Plan(*(arrays[name] for name in Plan._fields)),  # type: ignore[arg-type]
+            levels=arrays["levels"],
+            top_price=top_aging_price(problem.site),
+            budget_cells=solution.facts.get("budget_cells", 0),
+        )
+        self._is_daily = isinstance(problem, BatteryAgingDaily)
+
+    def policy_arrays(self) -> dict[str, Any]:
+        return self.solution.arrays
+
+    def act(self, observations: Observations) -> Floats:
+        actions = np.empty((len(observations), 2))
+        act = _act_daily if self._is_daily else _act
+        act(self.problem.site, self.policy, observations, actions)
+        return actions
+
+    def simulate_costs(self, problem: Problem, seeds: Keys) -> Floats | None:
+        """Each seed's cost in a compiled loop, exactly as stepping gives it; None if daily."""
+        if self._is_daily or not isinstance(problem, BatteryAging):
+            return None
+        costs = np.zeros(len(seeds))
+        for first in range(0, len(seeds), SIMULATED_TOGETHER):
+            part = slice(first, first + SIMULATED_TOGETHER)
+            batch = Batch(problem, len(costs[part]))
+            batch.start(seeds=np.array(seeds[part], dtype=np.uint64))
+            _run(
+                self.problem.site, self.policy, problem.model, batch.keys, batch.state,
+                batch.action, batch.observation, np.zeros(batch.outcome.shape), costs[part],
+            )  # fmt: skip
+        return costs
