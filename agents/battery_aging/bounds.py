@@ -14,6 +14,7 @@ import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -112,7 +113,7 @@ def charge_worth(problem: AgingProblem, nodes: int) -> Floats:
     per_life_kwh = problem.forecast_prices().mean() / site.health_per_kwh
     typical_price = min(per_life_kwh, 0.5 * top_aging_price(site))
     worth = np.zeros((len(site.net_kw) + 1, len(site.sizes_kwh), 2, nodes))
-    for season, size in np.ndindex(len(site.net_kw), len(site.sizes_kwh)):
+    for season, size in product(range(len(site.net_kw)), range(len(site.sizes_kwh))):
         worth[season, size] = settled_day(
             site, season, site.sizes_kwh[size], typical_price, worth[-1, size], SETTLING_DAYS
         )[0]

@@ -95,7 +95,9 @@ def _act(model: Model, policy: Policy, observations: Observations, actions: Floa
         power = battery_kw * model.per_size_kwh[seen.size] * (1.0 / model.power_per_kwh)
         # Rounded as `predict` rounds, so that the compiled loop repeats it exactly.
         actions[row, 0] = np.float32(clip(power, -1.0, 1.0))
-        actions[row, 1] = kernels.size_action(model, _renewal(model, policy, seen, life))
+        withdrawn_kwh = max(-battery_kw, 0.0) * (model.step_hours / model.discharge_efficiency)
+        size = _renewal(model, policy, seen, life - wear_per_kwh(model) * withdrawn_kwh)
+        actions[row, 1] = kernels.size_action(model, size)
 
 
 @lean_kernel
@@ -142,7 +144,7 @@ class PlannedAgent(Agent):
         super().__init__(problem, settings, solution)
         arrays = self.policy_arrays()
         self.policy = Policy(
-            plan=Plan(*(arrays[name] for name in Plan._fields)),  # type: ignore[arg-type]
+            plan=Plan(*(arrays[name] for name in Plan._fields)),
             levels=arrays["levels"],
             top_price=top_aging_price(problem.site),
             budget_cells=solution.facts.get("budget_cells", 0),

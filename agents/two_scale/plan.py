@@ -48,10 +48,10 @@ class Decomposition:
 
 @inlined
 def planned_signal(plan: Plan, day: int, kind: int, stock: float) -> float:
-    """The price, or the budget, for a day that starts with this stock."""
+    """The price, or the budget, for a day that starts with this stock: that of the next sample."""
     full, last = plan.full_stock[kind], plan.signal_codes.shape[2] - 1
     share = min(max(stock, 0.0) / full, 1.0) if full > 0 else 0.0
-    code = plan.signal_codes[day, kind, int(math.sqrt(share) * last + 0.5)]
+    code = plan.signal_codes[day, kind, math.ceil(math.sqrt(share) * last)]
     return code * plan.signal_unit[kind]
 
 
@@ -144,6 +144,7 @@ def plan_renewals(calendar: Calendar, ledger: Ledger, day: int) -> None:
 def keep_snapshot(calendar: Calendar, ledger: Ledger, day: int) -> None:
     row = ledger.snapshot_rows[day]
     if row >= 0:
-        for kind, sample in np.ndindex(ledger.latest.shape):
-            value = ledger.latest[kind, sample] / calendar.weights[day]
-            ledger.snapshots[row, kind, sample] = value
+        for kind in range(len(ledger.latest)):
+            for sample in range(len(ledger.stock_shares)):
+                value = ledger.latest[kind, sample] / calendar.weights[day]
+                ledger.snapshots[row, kind, sample] = value

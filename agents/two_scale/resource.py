@@ -28,17 +28,24 @@ from .plan import (
     plan_renewals,
 )
 
+# A stock this little below a whole number of units is not renewed in place of that number.
+ROUNDING_UNITS = 0.01
+
 
 @kernel
 def _expect_renewal(
-    values: Floats, renewal_values: Floats, probabilities: Floats, out: Floats
+    values: Floats, renewal_values: Floats, probabilities: Floats, stretches: Integers, out: Floats
 ) -> None:
     """E min(values, R). Values fall with the stock, so each offer is taken on a first stretch."""
     for stock in range(len(values)):
         out[stock] = values[stock]
     for offer in range(len(probabilities)):
         renewed, probability = renewal_values[offer], probabilities[offer]
-        taken = len(values) - np.searchsorted(values[::-1], renewed, side="right")
+        taken, kept = 0, len(values)
+        while taken < kept:
+            middle = (taken + kept) >> 1
+            taken, kept = (middle + 1, kept) if values[middle] > renewed else (taken, middle)
+        stretches[offer] = taken
         for stock in range(taken):
             out[stock] -= probability * (values[stock] - renewed)
 
@@ -70,6 +77,7 @@ def _recurse(calendar: Calendar, tables: Floats, full_units: Integers, ledger: L
     """The first day's values, by kind and units of stock."""
     values = np.zeros((len(full_units), full_units.max() + 1))
     evening, day_costs = np.empty(values.shape[1]), np.empty(tables.shape[2])
+    stretches = np.empty(len(ledger.renewal_values), dtype=np.int64)
     for day in range(len(calendar.classes) - 1, -1, -1):
         plan_renewals(calendar, ledger, day)
         for kind in range(len(full_units)):
@@ -77,7 +85,12 @@ def _recurse(calendar: Calendar, tables: Floats, full_units: Integers, ledger: L
             for budget in range(len(day_costs)):
                 cost = tables[calendar.classes[day], kind, budget]
                 day_costs[budget] = calendar.weights[day] * cost
-            _expect_renewal(row, ledger.renewal_values, calendar.offer_probabilities, evening)
+            _expect_renewal(
+                row, ledger.renewal_values, calendar.offer_probabilities, stretches, evening
+            )
+            for offer in range(len(stretches)):  # the lattice knows better than the samples
+                limit = (stretches[offer] - ROUNDING_UNITS) * ledger.plan.signal_unit[kind]
+                ledger.plan.renew_below[day, offer, kind] = limit
             _spend(evening, day_costs, row)
             for sample in range(len(ledger.stock_shares)):
                 stock = int(ledger.stock_shares[sample] * full_units[kind])

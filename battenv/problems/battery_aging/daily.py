@@ -1,7 +1,8 @@
 """The aging problem, one day at a time: a renewal, then a day under an aging price.
 
 A step starts where the battery price has just been seen, in a day's last half-hour, and runs to
-the same point of the next day. The first starts at midnight with no offer; the last runs to the end.
+the same point of the next day. The first starts at midnight with no offer; the last runs on
+to the horizon's end.
 """
 
 from collections import OrderedDict
