@@ -14,6 +14,7 @@ and that differs smoothly from its worth in expectation. So the policy keeps tha
 risk premium, on a sparser grid, and adds it to the risk-neutral values.
 """
 
+import math
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -39,8 +40,10 @@ class Premiums(NamedTuple):
     price_nodes: Floats
     wind_nodes: Floats
     excesses: Floats
-    #: Hours × price nodes × wind nodes × excesses × gaps between levels, in `unit` of currency.
+    #: Hours × price nodes × wind nodes × excesses × gaps between levels.
     table: NDArray[np.int16]
+    #: Hours × price nodes. A premium is table · unit · (1 + exp(price factor)): it grows with the
+    #: price, and what is left is fit to interpolate.
     unit: Floats
 
 
@@ -90,13 +93,14 @@ def solve_tail(
     after = np.tile(final_loss, (len(axes[0]), len(axes[1]), len(levels), 1))
     before = np.empty_like(after)
     table = np.empty((model.hours, len(prices), len(winds), len(nodes), len(levels) - 1), np.int16)
-    unit = np.empty(model.hours)
+    unit = np.empty((model.hours, len(prices)))
     for hour in reversed(range(model.hours)):
         if hour + 1 < model.hours:
             _expectation(chain, before, after)
         premiums = risk_premiums(after, neutral.after[hour], (prices, winds, nodes), tail)
-        unit[hour] = max(np.abs(premiums).max(), spacing) / np.iinfo(np.int16).max
-        table[hour] = np.rint(premiums / unit[hour])
+        steps = np.abs(premiums).max(axis=(1, 2, 3), initial=1e-9) / np.iinfo(np.int16).max
+        table[hour] = np.rint(premiums / steps[:, None, None, None])
+        unit[hour] = steps / (1 + np.exp(axes[0][prices]))
         back_up_tail(after, moves, chain.prices[hour], chain.wind_mwh, tail, before)
     first = before[chain.price_axis.start, chain.wind_axis.start]
     low, share = locate(levels, model.initial_mwh)
@@ -116,8 +120,9 @@ def _premium(
         for wind_node, wind_weight in ((wind[0], 1 - wind[1]), (wind[0] + 1, wind[1])):
             below = table[hour, price_node, wind_node, low, gap]
             above = table[hour, price_node, wind_node, low + 1, gap]
-            total += price_weight * wind_weight * ((1 - share) * below + share * above)
-    return total * premiums.unit[hour]
+            weight = price_weight * wind_weight * premiums.unit[hour, price_node]
+            total += weight * ((1 - share) * below + share * above)
+    return total
 
 
 @kernel
@@ -135,10 +140,11 @@ def add_premiums(
         charge_mwh, price, price_factor, wind_factor, excess = states[row]
         at_price = locate(premiums.price_nodes, price_factor)
         at_wind = locate(premiums.wind_nodes, wind_factor)
+        growth = 1 + math.exp(price_factor)
         for gap in range(len(worth) - 1):
             move = premiums.levels[gap] - device.retention * charge_mwh
             excess_there = excess + price * drawn_mwh(device, move)
             premium = _premium(premiums, hours[row], at_price, at_wind, excess_there, gap)
-            worth[gap + 1] = worth[gap] + premium
+            worth[gap + 1] = worth[gap] + growth * premium
         for level in range(len(levels)):
             values[row, level] -= value_at(premiums.levels, worth, levels[level])

@@ -108,22 +108,31 @@ def back_up_tail(
 
 
 @inlined
-def _position_of(row: Floats, value: float) -> float:
+def _value_at(row: Floats, tail: Tail, position: float) -> float:
+    beyond = position - (len(row) - 1)
+    if beyond >= 0.0:
+        return min(row[-1] + beyond * tail.rise_per_node, tail.ceiling)
+    low = int(max(position, 0.0))
+    return row[low] + max(position - low, 0.0) * (row[low + 1] - row[low])
+
+
+@inlined
+def _position_of(row: Floats, tail: Tail, value: float) -> float:
+    if value >= row[-1]:
+        return len(row) - 1 + (value - row[-1]) / tail.rise_per_node
     low, share = locate(row, value)
     return low + (share if row[low + 1] > row[low] else 0.0)
 
 
 @inlined
-def _premium_nodes(row: Floats, value: float, neutral: float, tolerance: float) -> float:
-    """How far from the position `neutral` the row reaches `value`; 0 if that is off the grid."""
-    if not 0.0 <= neutral < len(row) - 1:
-        return 0.0
-    low = int(neutral)
-    there = row[low] + (neutral - low) * (row[low + 1] - row[low])
-    if abs(there - value) <= tolerance or value - tolerance > row[-1]:
+def _premium_nodes(row: Floats, tail: Tail, value: float, neutral: float) -> float:
+    """How far from the position `neutral` the row reaches `value`."""
+    tolerance = INDIFFERENCE * min(tail.rise_per_node * len(row), tail.ceiling)
+    there = _value_at(row, tail, neutral)
+    if abs(there - value) <= tolerance:
         return 0.0
     nearest = value + tolerance if there > value else value - tolerance
-    return _position_of(row, nearest) - neutral
+    return _position_of(row, tail, nearest) - neutral
 
 
 @kernel
@@ -138,7 +147,6 @@ def risk_premiums(
     price_nodes, wind_nodes, excess_nodes = kept
     gaps = after.shape[2] - 1
     premiums = np.empty((len(price_nodes), len(wind_nodes), len(excess_nodes), gaps))
-    tolerance = INDIFFERENCE * min(tail.rise_per_node * after.shape[3], tail.ceiling)
     for price, price_node in enumerate(price_nodes):
         for wind, wind_node in enumerate(wind_nodes):
             values = after[price_node, wind_node]
@@ -146,6 +154,6 @@ def risk_premiums(
                 worth = (neutral[price_node, gap] - neutral[price_node, gap + 1]) / tail.spacing
                 fuller = values[gap + 1]
                 for excess, node in enumerate(excess_nodes):
-                    nodes = _premium_nodes(fuller, values[gap, node], node + worth, tolerance)
+                    nodes = _premium_nodes(fuller, tail, values[gap, node], node + worth)
                     premiums[price, wind, excess, gap] = nodes * tail.spacing
     return premiums

@@ -8,10 +8,12 @@ from typing import ClassVar
 import numpy as np
 
 from battenv.arrays import Floats
+from battenv.certificate import Certificate
 from battenv.parameters import Parameters, check_memory, integer
 from battenv.problems.wind_storage.kernels import Device
 from battenv.problems.wind_storage.problem import Situation, WindStorage
-from battenv.risk import value_at_risk
+from battenv.risk import statistic, value_at_risk
+from battenv.rollout import episode_costs
 from battenv.seeds import episode_seeds
 from battenv.solution import Solution
 
@@ -26,6 +28,7 @@ from .tail import KEPT_NODES, Measure, Premiums, TailSolution, add_premiums, sol
 #: The share of each factor's law that may lie off the grid.
 TAIL = 1e-4
 _PILOT_PATHS = 2000
+_REPLAYED_PATHS = 8000
 
 
 def tail_moves(
@@ -75,6 +78,7 @@ class TailDpAgent(WindStorageAgent):
     """Minimises the risk at the task's level. It finds its own `threshold`."""
 
     settings_type = TailDpSettings
+    revision = 2
     measure: ClassVar[Measure]
 
     def __init__(self, problem: WindStorage, settings: TailDpSettings, solution: Solution) -> None:
@@ -106,15 +110,26 @@ class TailDpAgent(WindStorageAgent):
         rough = on_grid([size // 2 + 1 for size in sizes], rough_count)
         fine = on_grid(sizes, level_count)
         certificate = refined(fine.risk, rough.risk, "the grid's value")
-        if not span[0] < -fine.threshold < span[1]:
-            note = "the best threshold lies at the end of the grid of costs"
-            certificate = replace(certificate, converged=False, note=note)
         arrays = {f"neutral_{name}": values for name, values in neutral._asdict().items()}
-        return Solution(
-            {**arrays, **fine.premiums._asdict()},
-            {"risk": fine.risk, "threshold": fine.threshold},
-            for_task(certificate, cls.measure, problem),
-        )
+        facts = {"risk": fine.risk, "threshold": fine.threshold}
+        solution = Solution({**arrays, **fine.premiums._asdict()}, facts)
+        certificate = for_task(certificate, cls.measure, problem)
+        if certificate.applies:
+            certificate = cls(problem, settings, solution)._replayed(certificate)
+        return replace(solution, certificate=certificate)
+
+    def _replayed(self, certificate: Certificate) -> Certificate:
+        """The certificate, widened and marked if the policy clearly fails to earn it."""
+        problem, level = self.problem, self.problem.risk_level
+        costs = episode_costs(self, problem, episode_seeds("certifying", 0, _REPLAYED_PATHS))
+        earned = float(statistic(self.measure, costs, level))
+        resamples = np.random.default_rng(0).choice(costs, (100, len(costs)))
+        error = float(statistic(self.measure, resamples, level).std())
+        replay = f"the policy earned {earned:,.0f} ± {1.96 * error:,.0f} in simulation"
+        if earned - 3 * error <= certificate.upper + 1e-6 * abs(earned):
+            return replace(certificate, note=f"{certificate.note}; {replay}")
+        note = f"the grid is too coarse: {replay}; raise price_nodes, wind_nodes and cost_nodes"
+        return replace(certificate, upper=earned, converged=False, note=note)
 
     def move_mwh(self, now: Situation) -> Floats:
         revenue = np.maximum(now.price, 0.0) * self.problem.wind_mwh(now.wind_factor)
