@@ -70,6 +70,26 @@ def spread(
     starts[len(costs)] = end
 
 
+@inlined
+def _expectation(rows: tuple[Indices, Indices, Floats], row: np.uint64, later: Floats) -> float:
+    """Summed in pairs and in two totals, so that additions need not wait for each other."""
+    starts, columns, weights = rows
+    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
+    at, end = np.uint64(starts[row]), np.uint64(starts[row + one])
+    first = second = 0.0
+    while at + four <= end:
+        first += weights[at] * later[columns[at]] + weights[at + one] * later[columns[at + one]]
+        second += (
+            weights[at + two] * later[columns[at + two]]
+            + weights[at + three] * later[columns[at + three]]
+        )
+        at += four
+    while at < end:
+        first += weights[at] * later[columns[at]]
+        at += one
+    return first + second
+
+
 @lean_kernel
 def minimise(
     costs: Floats,
@@ -79,14 +99,11 @@ def minimise(
     choices: Indices,
 ) -> None:
     """For each point, the least cost plus expected `later` value, and the first action with it."""
-    starts, columns, weights = rows
     for point in range(costs.shape[0]):
         best, choice = np.inf, 0
         for action in range(costs.shape[1]):
             row = np.uint64(point * costs.shape[1] + action)
-            total = costs[point, action]
-            for entry in range(starts[row], starts[row + np.uint64(1)]):
-                total += weights[entry] * later[columns[entry]]
+            total = costs[point, action] + _expectation(rows, row, later)
             # Extrapolating from a dead end gives NaN or -inf, and that is a dead end too.
             if -np.inf < total < best:
                 best, choice = total, action

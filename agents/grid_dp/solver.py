@@ -85,8 +85,8 @@ def _back_up(
     for block in blocks:
         part = slice(start, start := start + len(block.costs))
         minimise(block.costs, block.rows, later, values[part], choices[part])
-        missed |= block.missed_axes
-        if not all_later_exact or block.missed_axes.any():
+        if block.missed_axes or not all_later_exact:
+            missed[block.missed_axes] = True
             mark_exact(block.rows, block.landed, later_exact, exact[part])
     return values, choices, exact
 

@@ -21,9 +21,9 @@ class Block(NamedTuple):
 
     costs: Floats
     rows: tuple[Indices, Indices, Floats]
-    #: For each row, whether every outcome is a node; for each axis, whether any is not.
+    #: For each row, whether every outcome is a node; and the axes on which some outcome is not.
     landed: Flags
-    missed_axes: Flags
+    missed_axes: list[int]
 
 
 class Stage:
@@ -59,7 +59,7 @@ class Stage:
         starts = np.zeros(costs.size + 1, dtype=np.uint32)
         if next_axes is None:
             costs = costs + (self.problem.final_costs(move) * self._probabilities).sum(axis=2)
-            return Block(costs, (starts, starts[:0], np.empty(0)), landed, missed)
+            return Block(costs, (starts, starts[:0], np.empty(0)), landed, [])
         targets = np.empty((len(points), *costs.shape, len(self._probabilities)))
         for axis, target in enumerate(move.targets):
             targets[axis] = target
@@ -75,4 +75,5 @@ class Stage:
         flat = targets.reshape(len(points), costs.size, -1)
         rows = starts, columns, weights
         spread(flat, self._probabilities, costs.ravel(), axes, rows, landed, missed)
-        return Block(costs, (starts, columns[: starts[-1]], weights[: starts[-1]]), landed, missed)
+        used = starts, columns[: starts[-1]], weights[: starts[-1]]
+        return Block(costs, used, landed, np.flatnonzero(missed).tolist())
