@@ -1,11 +1,14 @@
 """Battery aging: the two decompositions, their bracket, and simulating twenty years."""
 
 import json
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
+from fit_battery_aging import net_days_kw
 from measure import Figure, best_seconds, solve_figure
 
 import battenv
@@ -15,21 +18,21 @@ from battenv.parallel import InlineExecutor
 from battenv.rollout import episode_costs
 from battenv.seeds import episode_seeds
 
-FULL, SHORT = "BatteryAging-v0", "BatteryAgingShort-v0"
+FULL, SHORT, DAILY = "BatteryAging-v0", "BatteryAgingShort-v0", "BatteryAgingDaily-v0"
 EPISODES = 256
 
-# The workers' peaks are added to the parent's, as if all came at once.
+# The workers' peaks are added to the parent's, as if all came at once. They are read from /proc,
+# because `ru_maxrss` starts at the peak of whichever process launched this one.
 _SOLVE_BOTH = """
-import json, resource, battenv, loky
-from battenv.parallel import local_executor
+import json, multiprocessing, pathlib, battenv
 seconds = sum(
     battenv.make_agent(name, "BatteryAging-v0", cache=False).solution.seconds
     for name in ("price", "resource")
 )
-local_executor().shutdown()
-who = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
-own, worker = (resource.getrusage(each).ru_maxrss / 2**20 for each in who)
-print(json.dumps([seconds, own + loky.cpu_count() * worker]))
+ids = ["self", *(worker.pid for worker in multiprocessing.active_children())]
+statuses = (pathlib.Path(f"/proc/{pid}/status").read_text() for pid in ids)
+kib = sum(int(status.split("VmHWM:")[1].split()[0]) for status in statuses)
+print(json.dumps([seconds, kib / 2**20]))
 """
 
 
@@ -48,15 +51,18 @@ def _gaps(env_id: str, names: tuple[str, ...], episodes: int) -> Iterator[Figure
         battenv.get_task(env_id).make_problem(),
         episode_seeds("evaluation", 0, episodes),
     )
-    bracket, unaided = battenv.make_agent("resource", problem).certificate, no_battery_cost(problem)
+    bracket = battenv.make_agent("resource", problem.task.scored_against or env_id).certificate
+    unaided = no_battery_cost(problem)
     naive = episode_costs(battenv.make_agent("naive", problem), problem, seeds)
     is_full = env_id == FULL
-    yield Figure(f"{env_id}: cost with no battery", f"{unaided:,.0f}")
-    yield Figure(
-        f"{env_id}: price and resource bounds",
-        f"{bracket.lower:,.0f} to {bracket.upper:,.0f} ({bracket.upper / bracket.lower - 1:.2%})",
-        paper="4.84%" if is_full else "",
-    )
+    if env_id != DAILY:
+        width = bracket.upper / bracket.lower - 1
+        yield Figure(f"{env_id}: cost with no battery", f"{unaided:,.0f}")
+        yield Figure(
+            f"{env_id}: price and resource bounds",
+            f"{bracket.lower:,.0f} to {bracket.upper:,.0f} ({width:.2%})",
+            paper="4.84%" if is_full else "",
+        )
     for name in names:
         costs = episode_costs(battenv.make_agent(name, problem), problem, seeds) - naive + unaided
         gap, error = costs.mean() - bracket.lower, costs.std(ddof=1) / episodes**0.5
@@ -66,6 +72,20 @@ def _gaps(env_id: str, names: tuple[str, ...], episodes: int) -> Iterator[Figure
             f"{gap / (unaided - bracket.lower):.1%} of the saving",
             "1% of the cost" if is_full and name == "price" else "",
         )
+
+
+def _one_size(size_kwh: float) -> Figure:
+    problem = battenv.get_task(FULL).make_problem(sizes_kwh=[size_kwh])
+    bound = price_decomposition(problem, BoundSettings(), InlineExecutor())[0].bound
+    return Figure(f"{FULL}: lower bound with only {size_kwh:,} kWh on sale", f"{bound:,.0f}")
+
+
+def _real_days(path: Path) -> Figure:
+    real = battenv.get_task(FULL).make_problem(recorded_net_kw=net_days_kw(path))
+    seeds, names = episode_seeds("evaluation", 0, 64), ("naive", "rule", "resource", "price")
+    costs = (episode_costs(battenv.make_agent(name, FULL), real, seeds).mean() for name in names)
+    what = f"{FULL} on whole real days: {', '.join(names)}"
+    return Figure(what, "; ".join(f"{cost:,.0f}" for cost in costs))
 
 
 def _simulation(name: str, paper: str) -> Figure:
@@ -88,6 +108,10 @@ def _scaling() -> Figure:
 def figures() -> Iterator[Figure]:
     yield from _gaps(SHORT, ("dp", "price", "resource", "rule", "myopic"), 4 * EPISODES)
     yield from _gaps(FULL, ("price", "resource", "rule", "myopic"), EPISODES)
+    yield from _gaps(DAILY, ("price", "rule", "myopic"), EPISODES)
+    yield from map(_one_size, (100, 700, 1500))
+    if folder := os.environ.get("BATTENV_DATA"):
+        yield _real_days(Path(folder) / "sites" / "aew_site_B_2019.csv")
     yield _both_decompositions()
     yield solve_figure(SHORT, "dp")
     yield _simulation("price", "6.19 s")

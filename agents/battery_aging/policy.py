@@ -74,29 +74,30 @@ def _levels_kwh(model: Model, policy: Policy, seen: Situation, life: float) -> t
 
 
 @inlined
-def _renewal(model: Model, policy: Policy, seen: Situation, life: float) -> int:
-    """The size to buy, or 0."""
+def _decide(model: Model, policy: Policy, seen: Situation) -> tuple[float, int]:
+    """The battery's power, and the size to buy or 0."""
+    life = life_kwh(model, seen.charge_kwh, seen.health_kwh)
+    fill_kwh, keep_kwh = _levels_kwh(model, policy, seen, life)
+    battery_kw = controlled_kw(
+        model, model.sizes_kwh[seen.size], seen.charge_kwh, seen.health_kwh, seen.net_kw,
+        fill_kwh, keep_kwh,
+    )  # fmt: skip
     if seen.step + 1 < len(model.tariff):
-        return 0
+        return battery_kw, 0
+    withdrawn_kwh = max(-battery_kw, 0.0) * model.step_hours / model.discharge_efficiency
+    life -= wear_per_kwh(model) * withdrawn_kwh
     offer = nearest_offer(model, seen.price_factor)
-    return max(planned_renewal(policy.plan, seen.day, offer, seen.size, life), 0)
+    return battery_kw, max(planned_renewal(policy.plan, seen.day, offer, seen.size, life), 0)
 
 
 @lean_kernel
 def _act(model: Model, policy: Policy, observations: Observations, actions: Floats) -> None:
     for row in range(len(observations)):
         seen = read(model, observations, row)
-        life = life_kwh(model, seen.charge_kwh, seen.health_kwh)
-        fill_kwh, keep_kwh = _levels_kwh(model, policy, seen, life)
-        battery_kw = controlled_kw(
-            model, model.sizes_kwh[seen.size], seen.charge_kwh, seen.health_kwh, seen.net_kw,
-            fill_kwh, keep_kwh,
-        )  # fmt: skip
+        battery_kw, size = _decide(model, policy, seen)
         power = battery_kw * model.per_size_kwh[seen.size] * (1.0 / model.power_per_kwh)
         # Rounded as `predict` rounds, so that the compiled loop repeats it exactly.
         actions[row, 0] = np.float32(clip(power, -1.0, 1.0))
-        withdrawn_kwh = max(-battery_kw, 0.0) * (model.step_hours / model.discharge_efficiency)
-        size = _renewal(model, policy, seen, life - wear_per_kwh(model) * withdrawn_kwh)
         actions[row, 1] = kernels.size_action(model, size)
 
 
@@ -104,12 +105,11 @@ def _act(model: Model, policy: Policy, observations: Observations, actions: Floa
 def _act_daily(model: Model, policy: Policy, observations: Observations, actions: Floats) -> None:
     for row in range(len(observations)):
         seen = read(model, observations, row)
-        life = life_kwh(model, seen.charge_kwh, seen.health_kwh)
-        size = _renewal(model, policy, seen, life)
-        day = min(seen.day + (seen.step > 0), model.days - 1)
+        size, day = _decide(model, policy, seen)[1], min(seen.day + (seen.step > 0), model.days - 1)
         if size:
             price = planned_signal(policy.plan, day, size, policy.plan.full_stock[size])
         else:
+            life = life_kwh(model, seen.charge_kwh, seen.health_kwh)
             price = planned_signal(policy.plan, day, seen.size, life)
         actions[row, 0] = 2.0 * price / policy.top_price - 1.0
         actions[row, 1] = kernels.size_action(model, size)

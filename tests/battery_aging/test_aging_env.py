@@ -13,7 +13,7 @@ import battenv
 from battenv.agents.battery_aging.foresight import episode_noise
 from battenv.env import Env
 from battenv.problems.battery_aging.daily import DailyWrapper
-from battenv.problems.battery_aging.fit import cluster
+from battenv.problems.battery_aging.fit import cluster, fit_net_demand
 
 FULL, SHORT, DAILY = (f"battenv/BatteryAging{name}-v0" for name in ("", "Short", "Daily"))
 KEEP = -1.0
@@ -169,6 +169,12 @@ def test_clusters_keep_the_mean_and_cope_with_few_values():
     assert centres @ shares == pytest.approx(values.mean())
     centres, shares = cluster(np.array([1.0, 1.0, 1.0, 5.0]))
     assert (centres[:2].tolist(), shares.tolist()) == ([1, 5], [0.75, 0.25] + [0] * 8)
+
+
+@pytest.mark.parametrize("seasons", [[], [[[1, 2]], [[1]]], [[[np.nan]]], [[1, 2]]])
+def test_fit_refuses_what_is_not_days(seasons):
+    with pytest.raises(battenv.InputError, match="seasons"):
+        fit_net_demand(seasons)
 
 
 def test_shipped_site_is_the_fit_of_the_real_file(data_folder):

@@ -5,6 +5,7 @@ from scipy.cluster.vq import kmeans, vq
 
 from ...arrays import Floats
 from ...errors import InputError
+from ...parameters import check_array, check_integer
 
 ATOMS = 10
 
@@ -21,7 +22,9 @@ def cluster(values: Floats, atoms: int = ATOMS) -> tuple[Floats, Floats]:
 
 def fit_net_demand(seasons: list[Floats], atoms: int = ATOMS) -> dict[str, Floats]:
     """`net_kw` and `net_weights`, from one array of days × steps for each season."""
-    if not seasons or not all(len(days) for days in seasons):
-        raise InputError("every season needs at least one measured day")
+    atoms = check_integer("atoms", atoms, at_least=1, at_most=1000)
+    seasons = [check_array(f"seasons[{at}]", days, ndim=2) for at, days in enumerate(seasons)]
+    if len({days.shape[1] for days in seasons}) != 1 or not all(days.size for days in seasons):
+        raise InputError("seasons must each have at least one day, and days of one length")
     clusters = np.array([[cluster(step, atoms) for step in days.T] for days in seasons])
     return {"net_kw": clusters[:, :, 0], "net_weights": clusters[:, :, 1]}

@@ -36,7 +36,7 @@ def plot_life(problem: "AgingProblem", episode: Episode, figure: "Figure") -> No
     price.fill_between(calendar, lowest, highest, color="tab:gray", alpha=0.3, label="offers")
     paid = (states["forecast_price"] * states["price_factor"])[renewals]
     price.plot(time[renewals], paid, "o", color="tab:red", label="renewals")
-    price.set(xlabel=unit, ylabel="battery price (per kWh)")
+    price.set(xlabel=unit, ylabel="price (per kWh)")
     price.legend(loc="upper right", ncols=2)
     for axes in (health, price):
         axes.set_xlim(0, site.days / unit_days)
