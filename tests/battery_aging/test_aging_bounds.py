@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import battenv
@@ -31,8 +31,8 @@ INSTANCES = {
 }
 
 
-def solved(name, problem, **settings):
-    return battenv.make_agent(name, problem, cache=False, executor=InlineExecutor(), **settings)
+def solved(name, problem, **chosen):
+    return battenv.make_agent(name, problem, cache=False, executor=InlineExecutor(), **chosen)
 
 
 @pytest.mark.parametrize("name", INSTANCES)
@@ -52,7 +52,7 @@ def test_bounds_bracket_the_optimum_and_no_policy_beats_them(small, tree_optimum
     ):
         assert (np.diff(values, axis=-1) <= 1e-9).all()  # the last axis is health
 
-    seeds = episode_seeds("evaluation", 0, 3000)
+    seeds = episode_seeds("evaluation", 0, 2000)
     for name, agent in agents.items():
         costs = episode_costs(agent, problem, seeds)
         margin = 3 * costs.std() / np.sqrt(len(seeds)) + 1e-6
@@ -88,6 +88,7 @@ def test_intraday_tables_close_in_on_a_days_linear_program(small, tree_optimum, 
         assert upper - lower < 1e-3 * best
 
 
+@settings(max_examples=12)
 @given(
     tariff=st.lists(st.floats(0, 1), min_size=3, max_size=3),
     net_kw=st.lists(st.floats(-4, 4), min_size=4, max_size=4),

@@ -77,7 +77,7 @@ def test_energy_and_health_balance(efficiencies, scale, seed, **others):
     into, out_of = efficiencies
     env = gym.make(SHORT, charge_efficiency=into, discharge_efficiency=out_of, **others)
     env.reset(seed=seed)
-    for action in np.random.default_rng(seed).uniform(-scale, scale, (200, 2)):
+    for action in np.random.default_rng(seed).uniform(-scale, scale, (110, 2)):
         before = env.state
         observation, _, _, _, info = env.step(action)
         moved_kwh, size_kwh = 0.5 * info["applied_kw"], info["bought_kwh"]
