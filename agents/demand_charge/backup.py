@@ -3,8 +3,9 @@
 A table holds the expected cost after a step, by next peak and next charge, and is read by bilinear
 interpolation. The power is not put on a grid. The cost bends only where the next charge or the
 next peak is a node, where the battery or the meter changes direction, and where the peak starts
-to rise, so those powers are the ones tried. A descent finds the best charge node; unless
-the problem is convex, it starts from the best of a scan over those in reach.
+to rise, so those powers are the ones tried. A descent finds the best charge node. It also
+tries ever longer strides, because interpolating the peak leaves flat treads that would trap it.
+Unless the problem is convex, it starts from the best of a scan over the nodes in reach.
 """
 
 from typing import NamedTuple
@@ -30,6 +31,7 @@ from battenv.problems.demand_charge.problem import Situation
 Tables = NDArray[np.float32]
 
 SCANNED_NODES = 32
+STRIDE_GROWTH = 4
 
 
 class Grid(NamedTuple):
@@ -133,17 +135,18 @@ def _best_at_charge_nodes(
             cost = _cost(stage, grid, table, charge_kwh, trial_kw)
             if cost < least:
                 least, best_kw, node = cost, trial_kw, trial
-    origin = node
-    for direction in (1, -1):
-        trial = origin + direction
-        while first <= trial <= last:
-            trial_kw = _node_kw(battery, grid, charge_kwh, trial)
-            cost = _cost(stage, grid, table, charge_kwh, trial_kw)
-            if cost < least:
-                least, best_kw, node = cost, trial_kw, trial
-            elif abs(trial_kw - best_kw) > 1e-4 * battery.power_kw:
-                break  # but not between two powers so close that rounding decides
-            trial += direction
+    origin = -1
+    while node != origin:
+        origin = node
+        for direction, end in ((1, last), (-1, first)):
+            trial, stride = origin, 1
+            while trial != end:
+                trial = min(max(origin + direction * stride, first), last)
+                trial_kw = _node_kw(battery, grid, charge_kwh, trial)
+                cost = _cost(stage, grid, table, charge_kwh, trial_kw)
+                if cost < least:
+                    least, best_kw, node = cost, trial_kw, trial
+                stride *= STRIDE_GROWTH
     return least, best_kw, node
 
 
