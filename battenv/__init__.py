@@ -14,25 +14,56 @@ from .version import __version__
 if TYPE_CHECKING:
     from .agent import Agent, make_agent
     from .certificate import Certificate
+    from .evaluation import Evaluation, evaluate
+    from .fitting import fit_data
+    from .loading import load_agent
+    from .results.board import Leaderboard, leaderboard
+    from .results.record import Result, load_results
+    from .results.sweeping import sweep
+    from .wrappers import ReferenceWrapper
+
+    train: Any  # from `battenv.baselines`, which is reached only by name
 
 # Loaded on first use, so that `import battenv` costs no more than registration.
 _LAZY_MODULES = {
     "Agent": "agent",
     "Certificate": "certificate",
+    "Evaluation": "evaluation",
+    "Leaderboard": "results.board",
+    "ReferenceWrapper": "wrappers",
+    "Result": "results.record",
+    "evaluate": "evaluation",
+    "fit_data": "fitting",
+    "load_agent": "loading",
+    "leaderboard": "results.board",
+    "load_results": "results.record",
     "make_agent": "agent",
+    "sweep": "results.sweeping",
+    "train": "baselines",
 }
 
 __all__ = [
     "Agent",
     "Certificate",
+    "Evaluation",
     "InputError",
+    "Leaderboard",
+    "ReferenceWrapper",
+    "Result",
     "SolverError",
     "Task",
     "__version__",
+    "evaluate",
+    "fit_data",
     "get_task",
+    "leaderboard",
+    "load_agent",
+    "load_results",
     "make_agent",
     "register",
+    "sweep",
     "tasks",
+    "train",
 ]
 
 

@@ -117,17 +117,28 @@ class RandomAgent(Agent):
         return self._generator.uniform(-1.0, 1.0, shape)
 
 
+def _agent_type(name: str, problem: Problem, settings: dict[str, Any]) -> tuple[type[Agent], Any]:
+    """The class of a task's agent, and its checked settings."""
+    task = problem.task
+    if name not in task.agent_names:
+        raise unknown_name(f"agent for {task.name}", name, task.agent_names)
+    agent_type = load_entry(task.agent_entries[task.reference if name == "reference" else name])
+    return agent_type, agent_type.settings_type.from_values(settings, kind=f"setting of {name}")
+
+
+def solution_key(name: str, problem: Problem, settings: dict[str, Any]) -> str:
+    """Names all that an agent's solution depends on."""
+    agent_type, checked = _agent_type(name, problem, settings)
+    source = agent_type.__module__, agent_type.__qualname__, agent_type.revision, __version__
+    return f"{agent_type.__name__}-{digest([problem.parameters_hash, source, checked])}"
+
+
 def make_agent(
     name: str, env: Any, *, cache: bool = True, executor: Executor | None = None, **settings: Any
 ) -> Agent:
     """The solved agent `name` for an environment or id. Other keywords are the agent's settings."""
     problem = problem_of(env)
-    task = problem.task
-    if name not in task.agent_names:
-        raise unknown_name(f"agent for {task.name}", name, task.agent_names)
-    entry = task.agent_entries[task.reference if name == "reference" else name]
-    agent_type: type[Agent] = load_entry(entry)
-    checked = agent_type.settings_type.from_values(settings, kind=f"setting of {name}")
+    agent_type, checked = _agent_type(name, problem, settings)
 
     def solve() -> Solution:
         started = time.perf_counter()
@@ -142,5 +153,5 @@ def make_agent(
         return agent_type(problem, checked, Solution())
     if not cache or any(callable(value) for value in settings.values()):  # code has no hash
         return agent_type(problem, checked, solve())
-    key = digest([problem.parameters_hash, entry, agent_type.revision, checked, __version__])
-    return agent_type(problem, checked, cached_solution(f"{agent_type.__name__}-{key}", solve))
+    solution = cached_solution(solution_key(name, problem, settings), solve)
+    return agent_type(problem, checked, solution)

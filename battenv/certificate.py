@@ -1,7 +1,10 @@
 """What a solver proves about the optimal objective."""
 
 from dataclasses import dataclass
-from typing import Literal
+from numbers import Real
+from typing import Any, Literal, Self, get_args
+
+from .errors import InputError
 
 Kind = Literal["exact", "bounded", "estimated"]
 
@@ -26,6 +29,17 @@ class Certificate:
     applies: bool = True
     #: How each side was obtained, or why the certificate does not apply.
     note: str = ""
+
+    @classmethod
+    def from_json(cls, values: dict[str, Any]) -> Self:
+        """A stored certificate, checked, since files pass between users."""
+        stored = cls(**values)
+        figures = stored.lower, stored.upper, stored.confidence or 0.0, stored.residual or 0.0
+        if not all(isinstance(figure, Real) and abs(figure) < 1e300 for figure in figures):
+            raise InputError("certificate must hold finite numbers")
+        if stored.kind not in get_args(Kind) or not str.isprintable(stored.note):
+            raise InputError("certificate must have a known kind and a note of one line")
+        return stored
 
     @property
     def relative_gap(self) -> float:

@@ -100,6 +100,16 @@ class Problem(ABC):
         """Change fresh initial states as `reset(options=...)` asks, or raise `InputError`."""
         raise unknown_name("reset option", next(iter(options)), ())
 
+    def for_training(self) -> "Problem":
+        """The problem to learn on: itself, unless it is scored on records that must stay unseen."""
+        return self
+
+    def changed_parameters(self) -> dict[str, Any]:
+        """The parameters that differ from the task's, as JSON that `make_problem` takes back."""
+        defaults = self.parameters_type.from_values(self.task.parameters).to_json()
+        values = self.parameters.to_json()
+        return {name: value for name, value in values.items() if value != defaults[name]}
+
     @cached_property
     def parameters_hash(self) -> str:
         """Identifies the task and its parameters, in caches and stored results."""

@@ -1,5 +1,6 @@
 """Recording an episode and drawing it."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,13 +8,15 @@ from numpy.typing import NDArray
 
 from .arrays import Floats
 from .batch import Batch
-from .errors import unknown_name
+from .errors import InputError, unknown_name
 from .problem import COST, Episode, Problem
+from .store import PathLike, atomic_write
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 RENDER_MODES = ["rgb_array"]
+FIGURE_FORMATS = ("png", "jpg", "jpeg", "svg", "pdf")
 Frame = NDArray[np.uint8]
 
 
@@ -28,6 +31,20 @@ def new_figure(width_inches: float = 8.0, height_inches: float = 6.0) -> "Figure
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width_inches, height_inches), dpi=100, layout="constrained")
+
+
+def check_figure_path(path: PathLike) -> str:
+    """The picture format that a file's name asks for."""
+    kind = Path(path).suffix.lower().removeprefix(".")
+    if kind not in FIGURE_FORMATS:
+        raise InputError(f"{path}: a plot's name must end in .{', .'.join(FIGURE_FORMATS)}")
+    return kind
+
+
+def save_figure(figure: "Figure", path: PathLike) -> None:
+    kind = check_figure_path(path)
+    with atomic_write(path) as stream:
+        figure.savefig(stream, format=kind)
 
 
 class Recorder:

@@ -1,6 +1,7 @@
 """Running a policy through whole episodes."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from .rendering import Recorder
 MAX_BATCH = 4096
 
 
-def _steps(policy: Policy, batch: Batch) -> Iterator[None]:
+def play(policy: Policy, batch: Batch) -> Iterator[None]:
     """Step a started batch until every episode has ended, pausing after each step."""
     size = len(batch.state)
     starting: Flags = np.ones(size, dtype=bool)
@@ -45,20 +46,23 @@ def episode_costs(policy: Policy, problem: Problem, seeds: Keys) -> Floats:
         if simulated is not None:
             return simulated
     costs = np.zeros(len(seeds))
-    for first in range(0, len(seeds), MAX_BATCH):
-        part = slice(first, first + MAX_BATCH)
+    size = getattr(policy, "max_batch", MAX_BATCH)
+    for first in range(0, len(seeds), size):
+        part = slice(first, first + size)
         batch = Batch(problem, len(seeds[part]))
         batch.start(seeds=np.array(seeds[part], dtype=np.uint64))
-        for _ in _steps(policy, batch):
+        for _ in play(policy, batch):
             costs[part] += batch.outcome[COST]
     return costs
 
 
-def record_episode(policy: Policy, problem: Problem, seed: int) -> Episode:
-    """One episode's states and infos, for plotting."""
+def record_episode(
+    policy: Policy, problem: Problem, seed: int, max_steps: int | None = None
+) -> Episode:
+    """One episode's states and infos, or those of its first steps."""
     batch = Batch(problem, 1)
     batch.start(seeds=np.array([seed], dtype=np.uint64))
     recorder = Recorder(batch, 0)
-    for _ in _steps(policy, batch):
+    for _ in islice(play(policy, batch), max_steps):
         recorder.record_step()
     return recorder.episode()

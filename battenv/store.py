@@ -58,15 +58,29 @@ def write_text(path: PathLike, text: str) -> None:
         stream.write(text.encode())
 
 
+def without_nan(value: Any) -> Any:
+    """`value` as strict JSON holds it: a number that is not finite becomes None."""
+    value = plain(value)
+    if isinstance(value, dict):
+        return {name: without_nan(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [without_nan(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
 def _stamped(kind: str, header: Mapping[str, Any]) -> str:
     stamp = {"format": kind, "format_version": FORMAT_VERSION, "battenv_version": __version__}
-    return json.dumps({**stamp, **plain(header)}, indent=1) + "\n"
+    entries = {**stamp, **plain(header)}.items()
+    lines = (f" {json.dumps(name)}: {json.dumps(value)}" for name, value in entries)
+    return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def _parse_header(path: PathLike, kind: str, stream: IO[bytes]) -> dict[str, Any]:
-    text = stream.read(MAX_JSON_BYTES + 1)
-    if len(text) > MAX_JSON_BYTES:
-        raise InputError(f"{path} holds more than {MAX_JSON_BYTES // 2**20} MiB of JSON")
+def _parse_header(
+    path: PathLike, kind: str, stream: IO[bytes], max_bytes: int = MAX_JSON_BYTES
+) -> dict[str, Any]:
+    text = stream.read(max_bytes + 1)
+    if len(text) > max_bytes:
+        raise InputError(f"{path} holds more than {max_bytes // 2**20} MiB of JSON")
     header = json.loads(text)
     if not isinstance(header, dict) or header.get("format") != kind:
         raise InputError(f"{path} is not a battenv {kind} file")
@@ -95,9 +109,9 @@ def save_json(path: PathLike, kind: str, content: Mapping[str, Any]) -> None:
     write_text(path, _stamped(kind, content))
 
 
-def load_json(path: PathLike, kind: str) -> dict[str, Any]:
+def load_json(path: PathLike, kind: str, max_bytes: int = MAX_JSON_BYTES) -> dict[str, Any]:
     with reading(path, kind), open(path, "rb") as stream:
-        return _parse_header(path, kind, stream)
+        return _parse_header(path, kind, stream, max_bytes)
 
 
 def save_archive(path: PathLike, kind: str, header: Mapping[str, Any], arrays: Arrays) -> None:

@@ -135,11 +135,20 @@ def _best_at_charge_nodes(
             cost = _cost(stage, grid, table, charge_kwh, trial_kw)
             if cost < least:
                 least, best_kw, node = cost, trial_kw, trial
-    origin = -1
-    while node != origin:
+    while True:
+        origin = node
+        for direction in (1, -1):
+            while first <= node + direction <= last:
+                trial_kw = _node_kw(battery, grid, charge_kwh, node + direction)
+                cost = _cost(stage, grid, table, charge_kwh, trial_kw)
+                if cost >= least:
+                    break
+                least, best_kw, node = cost, trial_kw, node + direction
+            if node != origin:
+                break
         origin = node
         for direction, end in ((1, last), (-1, first)):
-            trial, stride = origin, 1
+            trial, stride = origin, STRIDE_GROWTH
             while trial != end:
                 trial = min(max(origin + direction * stride, first), last)
                 trial_kw = _node_kw(battery, grid, charge_kwh, trial)
@@ -147,7 +156,8 @@ def _best_at_charge_nodes(
                 if cost < least:
                     least, best_kw, node = cost, trial_kw, trial
                 stride *= STRIDE_GROWTH
-    return least, best_kw, node
+        if node == origin:
+            return least, best_kw, node
 
 
 @inlined

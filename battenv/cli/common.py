@@ -1,8 +1,8 @@
 """Options and output that the commands share. Commands import the heavy modules when they run."""
 
 import json
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -17,10 +17,24 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter; lists as [1,2] or 1,2."),
 ]
+SettingOption = Annotated[
+    list[str] | None,
+    typer.Option("--setting", metavar="NAME=VALUE", help="Change one of the agent's settings."),
+]
+NoCacheOption = Annotated[
+    bool, typer.Option("--no-cache", help="Neither read nor keep cached solutions.")
+]
+EpisodesOption = Annotated[
+    int | None, typer.Option(help="Episodes to evaluate on; each task has a default.")
+]
+EvaluationSeedOption = Annotated[int, typer.Option("--seed", help="Chooses the episodes.")]
 SchedulerOption = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Run parallel work on this Dask scheduler's cluster."),
 ]
+
+
+_ARGUMENT_NAMES = ("name", "spec", "env", "cache", "executor", "algo", "out", "progress")
 
 
 def _parse_value(text: str) -> Any:
@@ -46,6 +60,15 @@ def parse_assignments(option: str, assignments: Iterable[str] | None) -> dict[st
     return values
 
 
+def parse_settings(assignments: Iterable[str] | None) -> dict[str, Any]:
+    """`--setting` options, none of which may stand in for an argument that has its own flag."""
+    settings = parse_assignments("--setting", assignments)
+    for name in settings:
+        if name in _ARGUMENT_NAMES:
+            raise InputError(f"--setting {name} is not one of an agent's settings")
+    return settings
+
+
 def console(stderr: bool = False) -> "Console":
     """A console that never reads users' text as markup."""
     from rich.console import Console
@@ -61,19 +84,29 @@ def say(message: str) -> None:
     console(stderr=True).print(message, soft_wrap=True)
 
 
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _finite(item) for name, item in value.items()}
-    if isinstance(value, list):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+@contextmanager
+def working(message: str) -> Iterator[Callable[[str], None]]:
+    """A spinner on a terminal while the block runs. It yields a way to change the message."""
+    errors = console(stderr=True)
+    if not errors.is_terminal:
+        yield say
+        return
+    from rich.text import Text
+
+    with errors.status(Text(message)) as status:
+        yield lambda update: status.update(Text(update))
+
+
+def print_lines(*lines: str) -> None:
+    for line in lines:
+        console().print(line, soft_wrap=True)
 
 
 def print_json(content: dict[str, Any]) -> None:
     """Print strict JSON: a number that is not finite becomes null."""
-    from ..parameters import plain
+    from ..store import without_nan
 
-    print(json.dumps(_finite(plain(content)), indent=1))
+    print(json.dumps(without_nan(content), indent=1))
 
 
 def print_table(

@@ -1,0 +1,118 @@
+"""`battenv evaluate`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .common import (
+    EpisodesOption,
+    EvaluationSeedOption,
+    JsonOption,
+    NoCacheOption,
+    SchedulerOption,
+    SetOption,
+    SettingOption,
+    parse_settings,
+    print_json,
+    print_lines,
+    print_table,
+    working,
+)
+from .problem import DataOption, EnvArgument, chosen_problem
+from .reading import with_read_options
+
+if TYPE_CHECKING:
+    from ..results.record import Result
+    from ..scoring import Estimate
+
+AgentOption = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME|DIR|module:object", help="A task's agent, a training run, or your own code."
+    ),
+]
+
+
+def _print(result: "Result", risk: dict[str, "Estimate"], level: float) -> None:
+    from ..formatting import OBJECTIVE_NAMES, cost_text, interval_text, score_text
+    from ..results.layout import scale_notes, title_of
+
+    def cost(value: float) -> str:
+        return cost_text(value, result.naive)
+
+    rows = [("score", score_text(result.score), interval_text(result.score_ci))]
+    for name, figure in risk.items():
+        label = OBJECTIVE_NAMES[name] + f" at {100 * level:g}%" * (name != "mean")
+        label += " (the objective)" * (name == result.statistic)
+        rows.append((label, cost(figure.value), " to ".join(map(cost, figure.ci))))
+    title = f"{result.agent} on {title_of(result)}"
+    print_table(title, ("", "value", "95% interval"), rows)
+    print_lines(
+        f"Score 0 is naive, at {cost(result.naive)}, and 1 is {cost(result.reference)}.",
+        *scale_notes(result),
+    )
+
+
+@with_read_options
+def evaluate(
+    env: EnvArgument,
+    agent: AgentOption = "reference",
+    episodes: EpisodesOption = None,
+    seed: EvaluationSeedOption = 0,
+    assignments: SetOption = None,
+    settings: SettingOption = None,
+    data: DataOption = None,
+    level: Annotated[float | None, typer.Option(help="The level of VaR and CVaR.")] = None,
+    regret: Annotated[
+        bool, typer.Option("--regret", help="Charge each action with what it lost.")
+    ] = False,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw an episode beside the reference's, or the regret."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep the result, for `leaderboard --results`."),
+    ] = None,
+    name: Annotated[str | None, typer.Option(help="What the result calls the agent.")] = None,
+    no_cache: NoCacheOption = False,
+    scheduler: SchedulerOption = None,
+    as_json: JsonOption = False,
+    *,
+    read_options: Any,
+) -> None:
+    """Score an agent between naive (0) and the reference (1)."""
+    from ..comparison import plot_beside_reference
+    from ..formatting import cost_text
+    from ..parallel import open_executor
+    from ..rendering import check_figure_path, save_figure
+    from ..results.measuring import measure
+
+    if plot is not None:
+        check_figure_path(plot)
+    problem = chosen_problem(env, assignments, data, read_options).problem
+    with open_executor(scheduler) as executor, working(f"Evaluating {agent}"):
+        result, evaluation, policy = measure(
+            agent, problem, name=name, episodes=episodes, seed=seed, regret=regret,
+            cache=not no_cache, executor=executor, settings=parse_settings(settings),
+        )  # fmt: skip
+    risk, lost = evaluation.risk(level), evaluation.regret
+    if out is not None:
+        result.save(out / "results" / result.file_name)
+    if plot is not None:
+        figure = lost.plot() if lost else plot_beside_reference(policy, result.agent, evaluation)
+        save_figure(figure, plot)
+    if as_json:
+        shown = {key: value for key, value in result.to_json().items() if "trace" not in key}
+        shown["risk"] = {key: asdict(figure) for key, figure in risk.items()}
+        if lost:
+            shown["regret"] = {**asdict(lost.gap), "by_step": lost.by_step}
+        print_json(shown)
+        return
+    _print(result, risk, level or problem.risk_level)
+    if lost:
+        low, high = (cost_text(side, result.naive) for side in lost.gap.ci)
+        gap = cost_text(lost.gap.value, result.naive)
+        print_lines(f"Regret, summed over an episode's steps: {gap} ({low} to {high}).")

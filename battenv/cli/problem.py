@@ -1,0 +1,52 @@
+"""The problem that a command's ENV, `--set` and `--data` choose."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .common import parse_assignments, say
+
+if TYPE_CHECKING:
+    from ..meter import ReadOptions
+    from ..problem import Problem
+
+EnvArgument = Annotated[
+    str, typer.Argument(metavar="ENV", help="A task's id, as `battenv list` gives it.")
+]
+EnvsArgument = Annotated[list[str] | None, typer.Argument(metavar="[ENV]...", help="Tasks' ids.")]
+DataOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Fit the problem to this meter file of load and solar."),
+]
+
+
+@dataclass(frozen=True)
+class ChosenProblem:
+    problem: "Problem"
+    #: With `--data`, the same problem replaying the real data that the fit left out.
+    held_out: "Problem | None" = None
+
+
+def chosen_problem(
+    env: str,
+    assignments: Iterable[str] | None,
+    data: Path | None = None,
+    read_options: "ReadOptions | None" = None,
+) -> ChosenProblem:
+    """What `--set` gives stands, even where `--data` would fit it."""
+    from ..fitting import fit_data
+    from ..registry import get_task
+
+    task, given = get_task(env), parse_assignments("--set", assignments)
+    problem = task.make_problem(**given)
+    if data is None:
+        return ChosenProblem(problem)
+    fit = fit_data(problem, data, read_options)
+    for note in fit.notes:
+        say(f"{data.name}: {note}")
+    fitted = {**fit.parameters, **given}
+    held_out = task.make_problem(**{**fitted, **fit.held_out}) if fit.held_out else None
+    return ChosenProblem(task.make_problem(**fitted), held_out)

@@ -1,0 +1,58 @@
+"""`battenv sweep`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..registry import tasks
+from .common import (
+    EpisodesOption,
+    JsonOption,
+    SchedulerOption,
+    SetOption,
+    SettingOption,
+    parse_settings,
+    say,
+)
+from .leaderboard import print_board
+from .problem import EnvsArgument, chosen_problem
+
+
+def sweep(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where results and runs are kept.")],
+    envs: EnvsArgument = None,
+    agents: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--agent",
+            metavar="NAME",
+            help="ppo, sac, td3, a task's agent or module:object; by default each task's own.",
+        ),
+    ] = None,
+    seeds: Annotated[int, typer.Option(help="Training seeds for each algorithm.")] = 1,
+    first_seed: Annotated[int, typer.Option(help="The first training seed.")] = 0,
+    steps: Annotated[
+        int | None, typer.Option(help="Training steps; each task has a default.")
+    ] = None,
+    episodes: EpisodesOption = None,
+    assignments: SetOption = None,
+    settings: SettingOption = None,
+    workers: Annotated[int | None, typer.Option(help="The most runs at a time.")] = None,
+    scheduler: SchedulerOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run tasks × agents × seeds in parallel. The same command resumes."""
+    from ..parallel import open_executor
+    from ..results import sweeping
+    from ..results.board import Leaderboard
+
+    names = envs or [task.id for task in tasks()]
+    problems = [chosen_problem(env, assignments).problem for env in names]
+    with open_executor(scheduler) as executor:
+        results = sweeping.sweep(
+            problems, agents or (), out=out, seeds=seeds, first_seed=first_seed, steps=steps,
+            settings=parse_settings(settings), episodes=episodes, executor=executor,
+            workers=workers, progress=say,
+        )  # fmt: skip
+    print_board(Leaderboard(results), as_json)

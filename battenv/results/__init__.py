@@ -1,0 +1,1 @@
+"""Results: measuring them, storing them, and ranking them on leaderboards."""

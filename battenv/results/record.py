@@ -1,0 +1,164 @@
+"""One agent's result on one problem, as a small JSON file."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, fields
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, Self, get_args
+
+import numpy as np
+
+from .. import store
+from ..arrays import Floats
+from ..certificate import Certificate
+from ..errors import InputError
+from ..parameters import (
+    Parameters,
+    array,
+    check_array,
+    check_number,
+    checked,
+    choice,
+    digest,
+    flag,
+    integer,
+    number,
+)
+from ..registry import NAMESPACE, Objective
+
+MAX_BYTES = 64 * 2**20
+#: The shares of episodes that `cost_quantiles` lie above.
+QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+_ANY_SIZE: dict[str, Any] = {"at_least": -1e300, "at_most": 1e300}
+
+
+def _text(name: str, value: Any) -> str:
+    if not isinstance(value, str) or not value.isprintable():
+        raise InputError(f"{name} must be one line of text")
+    return value
+
+
+def _table(name: str, value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"{name} must be a JSON object")
+    return value
+
+
+def _figure(name: str, value: Any) -> float:
+    """A number, where null stands for one that is not defined."""
+    is_missing = value is None or (isinstance(value, float) and math.isnan(value))
+    return math.nan if is_missing else check_number(name, value, **_ANY_SIZE)
+
+
+def _interval(name: str, value: Any) -> tuple[float, float]:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise InputError(f"{name} must be two numbers")
+    return _figure(name, value[0]), _figure(name, value[1])
+
+
+def _series(name: str, value: Any) -> dict[str, Floats]:
+    entries = _table(name, value).items()
+    return {_text(name, key): check_array(name, item, **_ANY_SIZE) for key, item in entries}
+
+
+def _certificate(name: str, value: Any) -> Certificate:
+    return value if isinstance(value, Certificate) else Certificate.from_json(_table(name, value))
+
+
+@dataclass(frozen=True, eq=False)
+class Result(Parameters):
+    """What was run, what it cost, and the scale that it was scored on."""
+
+    env: str = checked("", _text)
+    #: Those that differ from the task's.
+    parameters: dict[str, Any] = checked(dict, _table)
+    parameters_hash: str = checked("", _text)
+    agent: str = checked("", _text)
+    settings: dict[str, Any] = checked(dict, _table)
+    #: Of a trained agent only: its seed and budget, and rows of steps and objective.
+    training_seed: int | None = integer(None, at_least=0)
+    training_steps: int | None = integer(None, at_least=0)
+    cpu_seconds: float | None = number(None, at_least=0)
+    curve: Floats | None = array(None, ndim=2, **_ANY_SIZE)
+
+    episodes: int = integer(1, at_least=1)
+    evaluation_seed: int = integer(0, at_least=0)
+    statistic: Objective = choice("mean", get_args(Objective))
+    objective: float = number(0.0, **_ANY_SIZE)
+    stderr: float = checked(math.nan, _figure)
+    score: float = checked(math.nan, _figure)
+    score_ci: tuple[float, float] = checked((math.nan, math.nan), _interval)
+    cost_quantiles: Floats = array(np.zeros(len(QUANTILES)), **_ANY_SIZE)
+    #: The first episode's infos over its first `trace_steps`, averaged in equal blocks.
+    trace: dict[str, Floats] = checked(dict, _series)
+    trace_steps: int = integer(0, at_least=0)
+
+    naive: float = number(0.0, **_ANY_SIZE)
+    reference: float = number(0.0, **_ANY_SIZE)
+    reference_agent: str = checked("", _text)
+    reference_is_optimal: bool = flag(True)
+    certificate: Certificate | None = checked(None, _certificate)
+    foresight: float | None = number(None, **_ANY_SIZE)
+
+    #: Wall time to solve or train, to evaluate, and for one decision on one observation.
+    seconds: float = number(0.0, at_least=0)
+    evaluation_seconds: float = number(0.0, at_least=0)
+    decision_seconds: float = number(0.0, at_least=0)
+    command: str = checked("", _text)
+    battenv_version: str = checked("", _text)
+
+    def check(self) -> None:
+        if self.curve is not None and self.curve.shape[1] != 2:
+            raise InputError("curve must have rows of steps and objective")
+        if len(self.cost_quantiles) != len(QUANTILES):
+            raise InputError(f"cost_quantiles must be {len(QUANTILES)} numbers")
+
+    @property
+    def file_name(self) -> str:
+        """The same for the same run, and safe whatever the agent is called."""
+        identity = [
+            self.parameters_hash, self.agent, self.settings, self.training_steps, self.episodes,
+            self.evaluation_seed,
+        ]  # fmt: skip
+        seed = "" if self.training_seed is None else f"_seed{self.training_seed}"
+        name = f"{self.env.removeprefix(f'{NAMESPACE}/')[:60]}_{self.agent[:60]}{seed}"
+        return f"{re.sub(r'[^A-Za-z0-9_-]', '-', name)}_{digest(identity)[:8]}.json"
+
+    def to_json(self) -> dict[str, Any]:
+        certificate = self.certificate and asdict(self.certificate)
+        return {**super().to_json(), "certificate": certificate}
+
+    def save(self, path: store.PathLike) -> None:
+        store.save_json(path, "result", store.without_nan(self.to_json()))
+
+    @classmethod
+    def load(cls, path: store.PathLike) -> Self:
+        content = store.load_json(path, "result", MAX_BYTES)
+        with store.reading(path, "result"):
+            try:
+                return cls(**{field.name: content[field.name] for field in fields(cls)})
+            except InputError as error:
+                raise InputError(f"{path}: {error}") from None
+
+
+def _result_files(path: Path) -> Iterator[Path]:
+    if not path.is_dir():
+        yield path
+        return
+    folder = path / "results" if (path / "results").is_dir() else path
+    found = sorted(folder.glob("*.json"))
+    if not found:
+        raise InputError(f"{path} holds no results")
+    yield from found
+
+
+def load_results(path: store.PathLike) -> list[Result]:
+    """The result in a file, or those in a folder or in its subfolder `results`."""
+    return [Result.load(file) for file in _result_files(Path(path))]
+
+
+def published_results() -> list[Result]:
+    """The results that ship with battenv."""
+    return load_results(str(files("battenv.baselines") / "published"))
