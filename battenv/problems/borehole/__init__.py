@@ -10,6 +10,7 @@ _PROBLEM = f"{__name__}.problem:Borehole"
 _AGENTS = {
     "naive": "battenv.agents.borehole.simple:NaiveAgent",
     "rule": "battenv.agents.borehole.simple:RuleAgent",
+    "moment-ddp": "battenv.agents.borehole.moment:MomentDdpAgent",
 }
 
 register(
@@ -28,6 +29,6 @@ register(
         problem=_PROBLEM,
         parameters={"boreholes": 3},
         agents=_AGENTS,
-        reference="rule",
+        reference="moment-ddp",
     )
 )

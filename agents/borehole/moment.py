@@ -1,0 +1,116 @@
+"""Moment DDP on the borehole tasks: cuts from the general solver, and a compiled policy."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from battenv.arrays import Floats
+from battenv.batch import Batch
+from battenv.errors import InputError
+from battenv.parameters import flag, integer
+from battenv.problems.borehole.kernels import FIRST_STATE, Model
+from battenv.problems.borehole.problem import Borehole, Situation
+from battenv.rollout import episode_costs
+from battenv.seeds import episode_seeds
+from battenv.solution import Solution
+
+from .. import moment_ddp
+from ..moment_ddp.laws import Box
+from ..moment_ddp.polynomial import (
+    Monomial,
+    Polynomial,
+    coefficient_table,
+    evaluate_monomials,
+    monomials,
+    product,
+)
+from ..moment_ddp.solution import Iteration, bracket
+from .base import Decisions, LookaheadAgent
+from .plot import plot_solution
+from .search import Cuts, best_flows
+from .statement import polynomial_problem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MAX_BOREHOLES = 10
+
+
+@dataclass(frozen=True, eq=False)
+class MomentSettings(moment_ddp.Settings):
+    #: None starts a field warm, and one borehole as the paper does.
+    warm_start: bool | None = flag(None)  # type: ignore[assignment, arg-type]
+    #: None is 12 for one borehole and 6 for a field.
+    refinements: int | None = integer(None, at_least=0, at_most=10_000)  # type: ignore[assignment]
+    #: Simulated for the certificate's upper side.
+    episodes: int = integer(500, at_least=2, at_most=1e6)
+
+
+def _after_groundwater(model: Model, box: Box, basis: list[Monomial]) -> Floats:
+    """Row by row, each monomial's mean after the noise, in monomials from before it."""
+    count, ground = len(model.recovery), float(box.to_unit(model.ground_c))
+    variables = [Polynomial.variable(number) for number in range(2 * count)]
+    pairs = zip(variables[:count], variables[count:], strict=True)
+    moved = [before + share * (ground - before) for before, share in pairs]
+    laws = [moment_ddp.Uniform(0, model.groundwater_share)] * count
+    moment = partial(Box(np.zeros(count), np.ones(count)).moment, laws)
+    means = [product(moved[i] for i in monomial).averaged(count, moment) for monomial in basis]
+    return coefficient_table(means, basis)
+
+
+class MomentDdpAgent(LookaheadAgent):
+    """Each month, minimises the cost plus the largest of the next month's cuts."""
+
+    settings_type = MomentSettings
+
+    def __init__(self, problem: Borehole, settings: MomentSettings, solution: Solution) -> None:
+        super().__init__(problem, settings, solution)
+        model, cuts = problem.model, solution.arrays["cuts"]
+        self.history = [Iteration(*row) for row in solution.arrays["history"].tolist()]
+        self._box = Box.between(model.min_c, model.max_c)
+        self._basis = basis = monomials(range(problem.parameters.boreholes), settings.cut_degree)
+        later = np.concatenate([cuts[1:], np.zeros_like(cuts[:1])])
+        self._cuts = Cuts(
+            coefficients=later @ _after_groundwater(model, self._box, basis),
+            parents=np.array([basis.index(monomial[:-1]) for monomial in basis]),
+            factors=np.array([max(monomial, default=0) for monomial in basis]),
+        )
+
+    @classmethod
+    def solve(cls, problem: Borehole, settings: MomentSettings, executor: Executor) -> Solution:
+        count = problem.parameters.boreholes
+        if count > MAX_BOREHOLES:
+            raise InputError(
+                f"boreholes must be at most {MAX_BOREHOLES} for moment-ddp, got {count}"
+            )
+        chosen = {"warm_start": count > 1, "refinements": 6 if count > 1 else 12}
+        chosen |= {name: value for name, value in vars(settings).items() if value is not None}
+        seeds = episode_seeds("certifying", 0, chosen.pop("episodes"))
+        found = moment_ddp.solve(polynomial_problem(problem.model), **chosen)
+        arrays = {"cuts": found.cuts, "history": np.array(found.history)}
+        agent, batch = cls(problem, settings, Solution(arrays)), Batch(problem, len(seeds))
+        batch.start(seeds=seeds)
+        floors = agent._terms(batch.state[:, FIRST_STATE:]) @ found.first_cut
+        excesses = episode_costs(agent, problem, seeds) - floors
+        facts = {"policy_cost": found.lower + float(excesses.mean())}
+        return Solution(arrays, facts, bracket(found.lower, excesses, found.converged))
+
+    def _terms(self, temperatures_c: Floats) -> Floats:
+        return evaluate_monomials(self._basis, self._box.to_unit(np.asarray(temperatures_c)))
+
+    def decide(self, now: Situation) -> Decisions:
+        return best_flows(self.problem.model, self._cuts, *now)
+
+    def cut_values(self, month: int, temperatures_c: Floats) -> Floats:
+        """Rows × cuts. None is above the optimal cost from the start of this month (May is 0)."""
+        return self._terms(temperatures_c) @ self.solution.arrays["cuts"][month].T
+
+    def cost_after(self, left: Situation) -> Floats:
+        terms = self._terms(left.temperatures_c)
+        return np.einsum("rcm,rm->rc", self._cuts.coefficients[left.month], terms).max(axis=1)
+
+    def plot(self, figure: "Figure") -> None:
+        plot_solution(self, figure)

@@ -1,0 +1,145 @@
+"""What Moment DDP returns: cuts, their policy, and a bracket on the optimum."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from battenv.arrays import Floats
+from battenv.certificate import Certificate
+from battenv.errors import InputError
+from battenv.parameters import check_array, check_integer
+from battenv.risk import mean_upper_limit
+
+from .model import PolynomialProblem
+from .policy import StageChoice, Table
+from .polynomial import Monomial, evaluate_monomials
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+CONFIDENCE = 0.99
+STARTS = 5
+
+
+class Iteration(NamedTuple):
+    #: A proved bound on the optimal cost.
+    lower: float
+    #: The forward pass's cost in the relaxation, which no policy need reach. Infinite if none ran.
+    forward: float
+    #: What the backward pass took off its cuts to make up for inexact solves.
+    shift: float
+
+
+class Rollout(NamedTuple):
+    """Episodes × stages × variables, and each episode's cost."""
+
+    states: Floats
+    actions: Floats
+    costs: Floats
+
+
+def bracket(lower: float, excesses: Floats, converged: bool) -> Certificate:
+    """A bracket from how far each episode's cost exceeds a cut whose mean is `lower`.
+
+    The excess varies far less than the cost. One alone stands for a problem without chance.
+    """
+    note = "below, sum-of-squares cuts, each checked; above, the simulated cost of their policy"
+    is_sampled = excesses.size > 1
+    excess = mean_upper_limit(excesses, CONFIDENCE) if is_sampled else float(excesses[0])
+    confidence = CONFIDENCE if is_sampled else None
+    upper = lower + max(excess, 0.0)
+    return Certificate(lower, upper, "bounded", confidence, converged=converged, note=note)
+
+
+def plot_convergence(history: Sequence[Iteration], axes: "Axes") -> None:
+    lower, forward, _ = np.transpose(history)
+    axes.plot(lower, marker=".", label="lower bound")
+    axes.plot(np.where(np.isfinite(forward), forward, np.nan), marker=".", label="forward pass")
+    axes.set(xlabel="iteration", ylabel="cost")
+    axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+
+
+@dataclass(frozen=True)
+class MomentSolution:
+    problem: PolynomialProblem
+    #: Monomials of the state scaled to [-1, 1], as tuples of variables' numbers.
+    basis: list[Monomial]
+    #: Stages × cuts × monomials.
+    cuts: Floats
+    #: The cut whose mean over the initial state is `lower`.
+    first_cut: Floats
+    lower: float
+    history: list[Iteration]
+    converged: bool
+
+    def _checked(self, t: int, state: Any) -> tuple[int, Floats]:
+        t = check_integer("t", t, at_least=0, below=self.problem.horizon)
+        states, count = (
+            np.atleast_1d(check_array("state", state, ndim=(0, 1, 2))),
+            len(self.problem.states),
+        )
+        if states.shape[-1] != count:
+            raise InputError(
+                f"state must have shape ({count},) or (n, {count}), got {states.shape}"
+            )
+        units = self.problem.states.to_unit(states)
+        if (np.abs(units) > 1 + 1e-6).any():
+            raise InputError("state must lie within states: the cuts hold nowhere else")
+        return t, np.clip(units, -1, 1)
+
+    def cost_to_go(self, t: int, state: Any) -> Any:
+        """The largest cut at one state or at rows of them: a lower bound on the cost from there."""
+        t, units = self._checked(t, state)
+        return (evaluate_monomials(self.basis, units) @ self.cuts[t].T).max(axis=-1)
+
+    @cached_property
+    def _choices(self) -> list[StageChoice]:
+        later = [*self.cuts[1:], np.zeros((1, len(self.basis)))]
+        return [StageChoice(self.problem, t, self.basis, cuts) for t, cuts in enumerate(later)]
+
+    def act(self, t: int, state: Any, starts: int = STARTS) -> Floats:
+        """The action that minimises the stage's cost plus the largest expected cut."""
+        t, units = self._checked(t, state)
+        starts = check_integer("starts", starts, at_least=1, at_most=10_000)
+        actions = np.apply_along_axis(self._choices[t].best, -1, units, starts)
+        return self.problem.actions.from_unit(actions)
+
+    def rollout(self, episodes: int = 1, seed: int = 0, starts: int = STARTS) -> Rollout:
+        """Run the policy on the true dynamics. A final cost is averaged over the last noise."""
+        episodes = check_integer("episodes", episodes, at_least=1, at_most=1e6)
+        problem, generator = (
+            self.problem,
+            np.random.default_rng(check_integer("seed", seed, at_least=0)),
+        )
+
+        def draw(laws: Sequence[Any]) -> Floats:
+            return np.reshape([law.sample(generator, episodes) for law in laws], (-1, episodes)).T
+
+        states, actions, costs = [draw(problem.initial_state)], [], np.zeros(episodes)
+        for t, stage in enumerate(problem.stages):
+            distinct, rows = np.unique(states[t], axis=0, return_inverse=True)
+            actions.append(self.act(t, distinct, starts)[rows.ravel()])
+            units = problem.states.to_unit(states[t]), problem.actions.to_unit(actions[t])
+            points = np.hstack([*units, problem.noise_box.to_unit(draw(problem.noise))])
+            table = Table([stage.cost, *stage.dynamics], points.shape[1])
+            outcomes = np.apply_along_axis(table.values, 1, points)
+            costs += outcomes[:, 0]
+            states.append(problem.states.from_unit(np.clip(outcomes[:, 1:], -1, 1)))
+        return Rollout(np.stack(states, axis=1), np.stack(actions, axis=1), costs)
+
+    def certify(self, episodes: int = 100, seed: int = 0, starts: int = STARTS) -> Certificate:
+        """Bracket the optimum. The upper side is simulated: a forward pass is not a policy."""
+        episodes = check_integer("episodes", episodes, at_least=2)
+        laws = [*self.problem.initial_state, *self.problem.noise]
+        has_chance = any(law.low < law.high for law in laws)
+        states, _, costs = self.rollout(episodes if has_chance else 1, seed, starts)
+        terms = evaluate_monomials(self.basis, self.problem.states.to_unit(states[:, 0]))
+        return bracket(self.lower, costs - terms @ self.first_cut, self.converged)
+
+    def plot(self, axes: "Axes") -> None:
+        """Draw both bounds against the iteration."""
+        plot_convergence(self.history, axes)
+        axes.legend()

@@ -1,0 +1,66 @@
+"""The paper's Algorithm 1."""
+
+from typing import Any
+
+import numpy as np
+
+from battenv.arrays import Floats
+
+from .model import PolynomialProblem
+from .passes import Passes
+from .polynomial import evaluate_monomials
+from .settings import Settings
+from .solution import Iteration, MomentSolution
+
+#: Limits on the share of a backward pass's states that is spread over the whole box.
+MOST_BLUR, REFINEMENT_BLUR = 0.05, 1e-3
+
+
+def _spread_points(count: int, dimensions: int) -> Floats:
+    """Points that fill [-1, 1] evenly however many are taken: Roberts' additive recurrence."""
+    ratio = 2.0
+    for _ in range(50):
+        ratio = (1 + ratio) ** (1 / (dimensions + 1))
+    steps = ratio ** -np.arange(1.0, dimensions + 1)
+    return 2 * ((0.5 + np.outer(np.arange(count), steps)) % 1) - 1
+
+
+def _gap(history: list[Iteration], floor: float) -> float:
+    """How far the bound is below the least forward figure, relative to its size or to `floor`."""
+    lower = history[-1].lower
+    return (min(each.forward for each in history) - lower) / max(abs(lower), floor)
+
+
+def solve(problem: PolynomialProblem, **settings: Any) -> MomentSolution:
+    """Run Moment DDP. Keywords are the fields of `Settings`."""
+    chosen = Settings.from_values(settings, kind="setting of Moment DDP")
+    passes = Passes(problem, chosen)
+    if chosen.warm_start:
+        moments, forward, shift = passes.undecomposed()
+    else:
+        moments = np.array([passes.initial, *[passes.uniform] * (problem.horizon - 1)])
+        forward, shift = np.inf, passes.backward(moments, MOST_BLUR)
+    history = [Iteration(passes.lower, forward, shift)]
+
+    floor = 0.01 * max(stage.cost.swing for stage in problem.stages) or 1.0
+    while _gap(history, floor) > chosen.tolerance and len(history) <= chosen.max_iterations:
+        visited, forward = passes.forward()
+        # Cuts at the newest moments alone send the next pass to the opposite extreme.
+        moments = visited if len(history) == 1 else (moments + visited) / 2
+        gap = _gap([*history, history[-1]._replace(forward=forward)], floor)
+        shift = passes.backward(moments, min(gap, MOST_BLUR))
+        history.append(Iteration(passes.lower, forward, shift))
+
+    for point in _spread_points(chosen.refinements, len(problem.states)):
+        at_point = evaluate_monomials(passes.basis, point)
+        passes.backward(np.tile(at_point, (problem.horizon, 1)), REFINEMENT_BLUR)
+    converged = _gap(history, floor) <= chosen.tolerance
+    return MomentSolution(
+        problem,
+        passes.basis,
+        np.array(passes.cuts),
+        passes.first_cut,
+        passes.lower,
+        history,
+        converged,
+    )
