@@ -9,9 +9,11 @@ from dataclasses import dataclass
 from typing import Any
 
 _SOLVE = """
-import json, resource, sys, battenv
+import json, re, sys, battenv
 agent = battenv.make_agent(sys.argv[2], sys.argv[1], cache=False, **json.loads(sys.argv[3]))
-print(agent.solution.seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
+# getrusage would report the parent's peak if that was higher.
+peak_kib = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+print(agent.solution.seconds, int(peak_kib) / 2**20)
 """
 
 

@@ -1,5 +1,7 @@
 """Whole episodes' net load, which no action changes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from battenv.arrays import Floats, Keys
@@ -24,8 +26,8 @@ def net_load_paths_kw(problem: DemandCharge, seeds: Keys) -> Floats:
 
 def modelled(problem: DemandCharge) -> DemandCharge:
     """The problem as solvers know it: recorded days are for testing, so they are left out."""
-    values = {**vars(problem.parameters), "recorded_net_kw": None, "augment": True}
-    return DemandCharge(problem.task, type(problem.parameters)(**values))
+    parameters = replace(problem.parameters, recorded_net_kw=None, augment=True)
+    return DemandCharge(problem.task, parameters)
 
 
 def tuning_seeds(problem: DemandCharge, steps: int) -> Keys:

@@ -152,7 +152,7 @@ def leaderboard(
     problems = [problem_of(env.id if envs is None else env) for env in chosen]
     for problem in problems:
         own = [] if published or stored_only else listed_agents(problem)
-        entrants = [(None, name) for name in own]
+        entrants: list[tuple[str | None, Any]] = [(None, name) for name in own]
         # Users' agents go first, so that a mistake in one shows before any long solve.
         entrants[:0] = (
             e for e in _entrants(agents, problem, len(problems) == 1) if e[1] not in own

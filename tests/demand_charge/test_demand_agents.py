@@ -16,7 +16,7 @@ ROUGH_KW = np.random.default_rng(0).uniform(0.2, 3, 48)
 SUN_KW = 3 * np.sin((HALF_HOURS - 12) / 24 * np.pi).clip(0)
 KNOWN_DAYS = {
     "default": {},
-    "unpaid exports": {"load_kw": ROUGH_KW, "solar_kw": SUN_KW, "export_price": 0, "initial_kwh": 3},
+    "unpaid exports": {"load_kw": ROUGH_KW, "solar_kw": SUN_KW, "export_price": 0},
     "large lossy battery": {
         "load_kw": 2 * ROUGH_KW, "solar_kw": SUN_KW, "capacity_kwh": 29, "power_kw": 9,
         "charge_efficiency": 0.8, "discharge_efficiency": 0.8, "retention": 1, "demand_price": 3.4,
