@@ -12,6 +12,13 @@ class SolverError(RuntimeError):
     """A solver could not produce an answer that it can stand behind."""
 
 
+def missing_extra(purpose: str, extra: str) -> InputError:
+    """The error for an optional dependency that is not installed, with its remedy."""
+    return InputError(
+        f"{purpose} needs the {extra} extra: run pip install '.[{extra}]' in a clone of battenv"
+    )
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest match if there is one."""
     choices = list(known)

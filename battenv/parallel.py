@@ -7,7 +7,7 @@ from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from typing import Any
 
-from .errors import InputError
+from .errors import InputError, missing_extra
 
 _WORKER_FLAG = "BATTENV_WORKER"
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -54,7 +54,7 @@ def open_executor(scheduler: str | None = None) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install '.[cluster]' in the clone") from None
+        raise missing_extra("--scheduler", "cluster") from None
     try:
         client = Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

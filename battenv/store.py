@@ -1,13 +1,15 @@
 """Stored files: JSON, or a zip of one JSON header and plain arrays. Atomic, and never pickled."""
 
+import glob
 import json
 import math
 import os
+import time
 import uuid
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tokenize import TokenError
 from typing import IO, Any
@@ -23,6 +25,7 @@ from .version import __version__
 FORMAT_VERSION = 1
 MAX_JSON_BYTES = 256 * 2**20
 _HEADER = "header.json"
+_ABANDONED_AFTER_SECONDS = 3600
 
 Arrays = dict[str, NDArray[Any]]
 PathLike = str | os.PathLike[str]
@@ -34,6 +37,14 @@ _DAMAGE = (
 )  # fmt: skip
 
 
+def _remove_abandoned(path: Path) -> None:
+    """Delete what killed writers left of this file. A recent one may still be at work."""
+    for partial in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
+        with suppress(OSError):
+            if time.time() - partial.stat().st_mtime > _ABANDONED_AFTER_SECONDS:
+                partial.unlink()
+
+
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
     """Open a file that replaces `path` only once it is whole."""
@@ -41,6 +52,7 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        _remove_abandoned(path)
         try:
             with partial.open("wb") as stream:
                 yield stream
