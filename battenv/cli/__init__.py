@@ -14,6 +14,7 @@ from ..version import __version__
 _COMMANDS = {
     "list": "listing:list_tasks",
     "solve": "solve:solve",
+    "train": "train:train",
     "evaluate": "evaluate:evaluate",
     "leaderboard": "leaderboard:leaderboard",
     "sweep": "sweep:sweep",

@@ -1,0 +1,36 @@
+"""Book values of what is in store, for shaping rewards. None uses a solver's result.
+
+A step's reward gains the change in the potential, which counts as zero once the episode has ended.
+So a return changes only by the first state's potential, and the best policy stays the best.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from battenv.arrays import Floats
+from battenv.problem import Problem
+
+
+@dataclass(frozen=True)
+class Potential:
+    #: The states that `value` takes after the problem, each as a column.
+    state_names: tuple[str, ...]
+    value: Callable[..., Floats]
+
+    def suits(self, problem: Problem) -> bool:
+        return set(self.state_names) <= set(problem.state_names)
+
+    def __call__(self, problem: Problem, state: Floats) -> Floats:
+        columns = (state[:, problem.state_names.index(name)] for name in self.state_names)
+        return self.value(problem, *columns)
+
+
+def _book_value(problem: Any, health_kwh: Floats, price: Floats, discount: Floats) -> Floats:
+    """A battery at today's forecast price, written off in step with its health."""
+    return discount * price * health_kwh / problem.parameters.health_per_kwh
+
+
+POTENTIALS = {
+    "book_value": Potential(("health_kwh", "forecast_price", "discount"), _book_value),
+}

@@ -1,0 +1,110 @@
+"""The episodes that a learner sees: spread over the horizon, standardised, with shaped rewards."""
+
+import math
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from battenv.agent import make_agent
+from battenv.arrays import Flags, Floats, Integers, Observations
+from battenv.batch import Batch
+from battenv.errors import InputError
+from battenv.problem import COST, ENDED, REWARD, Problem
+from battenv.seeds import episode_seeds
+from battenv.store import Arrays
+
+from .network import Normaliser
+from .potentials import POTENTIALS
+from .settings import Settings
+from .vec_env import NativeVecEnv
+
+PILOT_ENVS, PILOT_STEPS = 64, 200
+#: An observation that random play barely moves is not blown up beyond this.
+MIN_SPREAD = 0.1
+_BATCH_STATE = ("seeds", "episodes_started", "keys", "state", "observation")
+
+
+class TrainingEnv(VecEnvWrapper):
+    """Training episodes, with rewards that rank policies as the task's own do."""
+
+    def __init__(self, problem: Problem, n_envs: int, seed: int, settings: Settings) -> None:
+        native = NativeVecEnv(problem, n_envs)
+        super().__init__(native)
+        self.problem, self.batch, self._settings = problem, native.batch, settings
+        self._episode_seeds = episode_seeds("training", seed, n_envs)
+        self._naive = make_agent("naive", problem)
+        #: The same episodes under `naive`.
+        self._twin = Batch(problem, n_envs) if settings.control_variate else None
+        width = len(problem.observation_names)
+        self.normaliser = Normaliser(np.zeros(width, np.float32), np.ones(width, np.float32))
+        self.reward_factor = 1.0
+
+    def reset(self) -> Observations:
+        """Start evenly spread over the horizon, so that a short rollout meets all of it."""
+        batch = self.batch
+        batch.start(seeds=self._episode_seeds)
+        head_starts = np.arange(self.num_envs) * self.problem.horizon // self.num_envs
+        for step in range(head_starts[-1]):
+            rows = np.flatnonzero(head_starts > step)
+            batch.action[rows] = self._naive.predict(batch.observation[rows])[0]
+            batch.advance_rows(rows)
+            if (ended := np.flatnonzero(batch.outcome[ENDED])).size:
+                batch.start(ended)
+        if self._twin is not None:
+            for name in _BATCH_STATE:
+                getattr(self._twin, name)[:] = getattr(batch, name)
+        return self.normaliser(batch.observation)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        potential_before = self._potential()
+        _, _, dones, infos = self.venv.step_wait()
+        outcome = self.batch.outcome
+        rewards = -outcome[COST] if self._settings.risk_neutral else outcome[REWARD]
+        rewards = rewards + self._potential() * ~dones - potential_before
+        ended = np.flatnonzero(dones)
+        if self._twin is not None:
+            rewards += self._control_variate(self._twin, dones, ended)
+        for row in ended:
+            infos[row]["terminal_observation"] = self.normaliser(infos[row]["terminal_observation"])
+        scaled = (rewards * self.reward_factor).astype(np.float32)
+        return self.normaliser(self.batch.observation), scaled, dones, infos
+
+    def _potential(self) -> Floats | float:
+        name = self._settings.potential
+        return POTENTIALS[name](self.problem, self.batch.state) if name else 0.0
+
+    def _control_variate(self, twin: Batch, dones: Flags, ended: Integers) -> Floats:
+        twin.action[:] = self._naive.predict(twin.observation)[0]
+        twin.advance()
+        if not np.array_equal(twin.outcome[ENDED] != 0.0, dones):
+            raise InputError("control_variate needs episodes whose length no action can change")
+        if ended.size:
+            twin.start(ended)
+        return twin.outcome[COST + self.problem.info_names.index(self._settings.control_variate)]
+
+    def live_arrays(self) -> Arrays:
+        """The buffers that hold the episodes under way, for a checkpoint to read or fill."""
+        batches = {"batch": self.batch} | ({"twin": self._twin} if self._twin else {})
+        return {
+            f"{label}.{name}": getattr(batch, name)
+            for label, batch in batches.items()
+            for name in _BATCH_STATE
+        }
+
+
+def training_env(problem: Problem, seed: int, settings: Settings) -> TrainingEnv:
+    """A `TrainingEnv` whose scales are fixed by a short spell of random play."""
+    pilot, generator = TrainingEnv(problem, PILOT_ENVS, seed, settings), np.random.default_rng(seed)
+    pilot.reset()
+    actions = generator.uniform(-1.0, 1.0, (PILOT_STEPS, *pilot.batch.action.shape))
+    observations, rewards, _, _ = zip(*map(pilot.step, actions), strict=True)
+    seen = np.concatenate(observations, dtype=np.float64)
+    scale = np.maximum(seen.std(axis=0), MIN_SPREAD) / settings.observation_scale
+    steps_ahead = min(problem.horizon, 1.0 / max(1.0 - settings.gamma, 1e-12))
+    return_size = math.sqrt(np.mean(np.square(rewards, dtype=np.float64)) * steps_ahead)
+
+    env = TrainingEnv(problem, settings.n_envs, seed, settings)
+    env.normaliser = Normaliser(seen.mean(axis=0).astype(np.float32), scale.astype(np.float32))
+    env.reward_factor = settings.reward_scale / (return_size or 1.0)
+    return env
