@@ -3,7 +3,7 @@
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,10 +11,10 @@ from battenv.arrays import Floats
 from battenv.batch import Batch
 from battenv.errors import InputError
 from battenv.parameters import flag, integer
+from battenv.problem import COST
 from battenv.problems.borehole.kernels import FIRST_STATE, Model
 from battenv.problems.borehole.problem import Borehole, Situation
-from battenv.rollout import episode_costs
-from battenv.seeds import episode_seeds
+from battenv.seeds import Purpose, episode_seeds
 from battenv.solution import Solution
 
 from .. import moment_ddp
@@ -36,15 +36,20 @@ from .statement import polynomial_problem
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MAX_BOREHOLES = 10
+MAX_BOREHOLES = 8
+TUNING_EPISODES = 100
+_FOR_ONE_BOREHOLE: dict[str, Any] = {"warm_start": False, "refinements": 12, "policy_passes": 0}
+_FOR_A_FIELD: dict[str, Any] = {"warm_start": True, "refinements": 0, "policy_passes": 4}
 
 
 @dataclass(frozen=True, eq=False)
 class MomentSettings(moment_ddp.Settings):
-    #: None starts a field warm, and one borehole as the paper does.
+    """The solver's settings, and two more. None takes the value that suits the field's size."""
+
     warm_start: bool | None = flag(None)  # type: ignore[assignment, arg-type]
-    #: None is 12 for one borehole and 6 for a field.
     refinements: int | None = integer(None, at_least=0, at_most=10_000)  # type: ignore[assignment]
+    #: Backward passes at the states that the policy visits.
+    policy_passes: int | None = integer(None, at_least=0, at_most=10_000)
     #: Simulated for the certificate's upper side.
     episodes: int = integer(500, at_least=2, at_most=1e6)
 
@@ -86,17 +91,42 @@ class MomentDdpAgent(LookaheadAgent):
             raise InputError(
                 f"boreholes must be at most {MAX_BOREHOLES} for moment-ddp, got {count}"
             )
-        chosen = {"warm_start": count > 1, "refinements": 6 if count > 1 else 12}
+        chosen = dict(_FOR_A_FIELD if count > 1 else _FOR_ONE_BOREHOLE)
         chosen |= {name: value for name, value in vars(settings).items() if value is not None}
-        seeds = episode_seeds("certifying", 0, chosen.pop("episodes"))
+        episodes, policy_passes = chosen.pop("episodes"), chosen.pop("policy_passes")
         found = moment_ddp.solve(polynomial_problem(problem.model), **chosen)
-        arrays = {"cuts": found.cuts, "history": np.array(found.history)}
-        agent, batch = cls(problem, settings, Solution(arrays)), Batch(problem, len(seeds))
-        batch.start(seeds=seeds)
-        floors = agent._terms(batch.state[:, FIRST_STATE:]) @ found.first_cut
-        excesses = episode_costs(agent, problem, seeds) - floors
+
+        def agent_of(cuts: moment_ddp.MomentSolution) -> "MomentDdpAgent":
+            arrays = {"cuts": cuts.cuts, "history": np.array(cuts.history)}
+            return cls(problem, settings, Solution(arrays))
+
+        # A further cut never lowers the bound, but it can make the policy worse: keep the best.
+        latest, least = found, np.inf
+        for number in range(policy_passes + 1 if policy_passes else 0):
+            costs, visited_c = agent_of(latest)._simulate("tuning", TUNING_EPISODES)
+            if costs.mean() < least:
+                found, least = latest, costs.mean()
+            if number < policy_passes:
+                latest = latest.refined(visited_c)
+
+        agent = agent_of(found)
+        costs, visited_c = agent._simulate("certifying", episodes)
+        excesses = costs - agent._terms(visited_c[:, 0]) @ found.first_cut
         facts = {"policy_cost": found.lower + float(excesses.mean())}
-        return Solution(arrays, facts, bracket(found.lower, excesses, found.converged))
+        return Solution(
+            agent.solution.arrays, facts, bracket(found.lower, excesses, found.converged)
+        )
+
+    def _simulate(self, purpose: Purpose, episodes: int) -> tuple[Floats, Floats]:
+        """Each episode's cost, and the temperatures as episodes × months × boreholes."""
+        batch, costs, visited_c = Batch(self.problem, episodes), np.zeros(episodes), []
+        batch.start(seeds=episode_seeds(purpose, 0, episodes))
+        for _ in range(self.problem.horizon):
+            visited_c.append(batch.state[:, FIRST_STATE:].copy())
+            batch.set_actions(self.predict(batch.observation)[0])
+            batch.advance()
+            costs += batch.outcome[COST]
+        return costs, np.stack(visited_c, axis=1)
 
     def _terms(self, temperatures_c: Floats) -> Floats:
         return evaluate_monomials(self._basis, self._box.to_unit(np.asarray(temperatures_c)))

@@ -36,6 +36,13 @@ def box_blocks(variables: set[int], order: int) -> list[Block]:
     return [localised(each, variables, order) for each in (ONE, *limits)]
 
 
+def shared_basis(stage: Stage, variables: set[int], order: int) -> list[Monomial]:
+    """The monomials whose products link groups: those of the dynamics and the constraints."""
+    used = {m for each in (*stage.dynamics, *stage.constraints) for m in each.terms}
+    shared = {m for m in used if len(m) <= order // 2 and variables.issuperset(m)}
+    return sorted(shared.union(monomials(variables, 1)))
+
+
 def stage_blocks(stage: Stage, groups: Sequence[set[int]], order: int) -> list[Block]:
     """Full blocks within each group, one small block across them, and products of constraints."""
     everything = set().union(*groups)
@@ -44,9 +51,7 @@ def stage_blocks(stage: Stage, groups: Sequence[set[int]], order: int) -> list[B
         home = next((group for group in groups if constraint.variables <= group), set())
         blocks.append(localised(constraint, home, order))
     if len(groups) > 1:
-        used = {m for each in (*stage.dynamics, *stage.constraints) for m in each.terms}
-        shared = {m for m in used if len(m) <= order // 2 and everything.issuperset(m)}
-        blocks.append((ONE, sorted(shared.union(monomials(everything, 1)))))
+        blocks.append((ONE, shared_basis(stage, everything, order)))
     sides = [1 + sign * Polynomial.variable(v) for v in sorted(everything) for sign in (1, -1)]
     pairs = combinations([*sides, *stage.constraints], 2)
     return blocks + [(a * b, [()]) for a, b in pairs if a.degree + b.degree <= order]

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
 from typing import Any
@@ -19,6 +19,7 @@ from .polynomial import Monomial
 class Law(ABC):
     """Subclass this for another law: the solver needs its range and moments, a rollout draws."""
 
+    #: The least and the greatest value that can occur.
     low: float
     high: float
 
@@ -98,7 +99,7 @@ class Box:
     def from_unit(self, units: Any) -> Any:
         return units * self.radius + self.centre
 
-    def moment(self, laws: Sequence[Law], monomial: Monomial) -> float:
+    def moment(self, laws: Sequence[Law] | Mapping[int, Law], monomial: Monomial) -> float:
         """The mean of a monomial of independent variables, scaled to the unit box."""
         return prod(
             laws[variable].moment(power, self.centre[variable], self.radius[variable])

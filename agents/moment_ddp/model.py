@@ -130,19 +130,17 @@ class PolynomialProblem:
             paid += self.expected(_trace_one("final_cost", final_cost, t + 1, np.array(following)))
         scaled = list(self.states.to_unit(np.array(following)))
         limits = [] if constraints is None else _trace("constraints", constraints, t, x, u)
-        limits += [1 + sign * end for f in scaled for end in self._extremes(f) for sign in (1, -1)]
+        limits += [
+            1 + sign * end for f in scaled for end in self._at_corners(f) for sign in (1, -1)
+        ]
         return Stage(paid, scaled, _distinct_limits(limits))
 
-    def _extremes(self, following: Polynomial) -> list[Polynomial]:
+    def _at_corners(self, following: Polynomial) -> list[Polynomial]:
         """A next state at each corner of the noise's range."""
         first = self.variables
         noises = sorted(variable - first for variable in following.variables if variable >= first)
         if len(noises) > MAX_NOISES_PER_STATE:
             raise InputError(f"dynamics may put {MAX_NOISES_PER_STATE} noises on a state at most")
-        if any(a == b >= first for m in following.terms for a, b in itertools.pairwise(m)):
-            raise InputError(
-                "dynamics must be linear in each noise, so that its extremes are known"
-            )
         ends = [(self.noise[place].low, self.noise[place].high) for place in noises]
         corners = [
             dict(zip(noises, check_laws("noise", corner), strict=True))

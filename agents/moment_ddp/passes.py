@@ -8,7 +8,7 @@ from battenv.arrays import Floats
 from battenv.errors import InputError, SolverError
 from battenv.parameters import check_memory
 
-from .blocks import groups_of
+from .blocks import groups_of, shared_basis
 from .laws import Box, Uniform
 from .model import PolynomialProblem
 from .polynomial import monomials
@@ -17,6 +17,8 @@ from .relaxation import Epigraph, relax_stage
 from .settings import Settings
 
 MAX_BLOCK = 120
+#: The largest share of a backward pass's states that is spread over the whole box.
+MOST_BLUR = 0.05
 
 
 def _check_degrees(problem: PolynomialProblem, settings: Settings) -> None:
@@ -38,15 +40,23 @@ def _check_degrees(problem: PolynomialProblem, settings: Settings) -> None:
             )
 
 
-def _block_bytes(variables: int, order: int) -> float:
-    """Roughly what Clarabel takes for the blocks over these variables; too many are refused."""
-    size = comb(variables + order // 2, variables)
-    if size > MAX_BLOCK:
-        raise InputError(
-            f"order={order} over {variables} tied variables needs a matrix of {size:,} rows, "
-            f"and the limit is {MAX_BLOCK}; lower the order"
-        )
-    return 100.0 * comb(size + 1, 2) ** 2
+def _check_size(
+    problem: PolynomialProblem, groupings: list[list[set[int]]], settings: Settings, end_order: int
+) -> None:
+    """Refuse moment matrices that Clarabel, which holds each one's entries squared, cannot take."""
+    order, everything = settings.order, set(range(problem.variables))
+    end_size = comb(len(problem.states) + 1 + end_order // 2, end_order // 2)
+    stage_bytes = []
+    for stage, groups in zip(problem.stages, groupings, strict=True):
+        sizes = [comb(len(group) + order // 2, order // 2) for group in groups]
+        sizes += [end_size, len(shared_basis(stage, everything, order))]
+        if max(sizes) > MAX_BLOCK:
+            raise InputError(
+                f"order={order} with these variables needs a matrix of {max(sizes):,} rows, "
+                f"and the limit is {MAX_BLOCK}"
+            )
+        stage_bytes.append(sum(100.0 * comb(size + 1, 2) ** 2 for size in sizes))
+    check_memory("order and warm_start", (sum if settings.warm_start else max)(stage_bytes))
 
 
 class Passes:
@@ -62,10 +72,9 @@ class Passes:
         # The epigraph spans all groups, so a split problem gives it the lowest order that will do.
         is_split = any(len(groups) > 1 for groups in groupings)
         epigraph_order = settings.cut_degree + settings.cut_degree % 2 if is_split else order
-        each = [sum(_block_bytes(len(group), order) for group in groups) for groups in groupings]
-        needed = (sum if settings.warm_start else max)(each)
-        check_memory("order and horizon", needed + _block_bytes(states + 1, epigraph_order))
+        _check_size(problem, groupings, settings, epigraph_order)
 
+        self.problem = problem
         self.basis = monomials(range(states), settings.cut_degree)
         self._epigraph = Epigraph(states, self.basis, epigraph_order)
         self._choices = [

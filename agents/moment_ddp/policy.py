@@ -33,7 +33,7 @@ class Table:
 
 
 class StageChoice:
-    """Minimises the largest of cost + E[cut], over the next stage's cuts. All is on the unit box."""
+    """Minimises the largest of cost + E[cut], over the next stage's cuts, on the unit box."""
 
     def __init__(
         self, problem: PolynomialProblem, t: int, basis: list[Monomial], cuts: Floats

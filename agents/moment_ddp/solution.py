@@ -1,7 +1,7 @@
 """What Moment DDP returns: cuts, their policy, and a bracket on the optimum."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from copy import copy
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,13 +9,13 @@ import numpy as np
 
 from battenv.arrays import Floats
 from battenv.certificate import Certificate
-from battenv.errors import InputError
+from battenv.errors import InputError, SolverError
 from battenv.parameters import check_array, check_integer
 from battenv.risk import mean_upper_limit
 
-from .model import PolynomialProblem
+from .passes import MOST_BLUR, Passes
 from .policy import StageChoice, Table
-from .polynomial import Monomial, evaluate_monomials
+from .polynomial import evaluate_monomials
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,18 +62,32 @@ def plot_convergence(history: Sequence[Iteration], axes: "Axes") -> None:
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
 
 
-@dataclass(frozen=True)
 class MomentSolution:
-    problem: PolynomialProblem
-    #: Monomials of the state scaled to [-1, 1], as tuples of variables' numbers.
-    basis: list[Monomial]
-    #: Stages × cuts × monomials.
-    cuts: Floats
-    #: The cut whose mean over the initial state is `lower`.
-    first_cut: Floats
-    lower: float
-    history: list[Iteration]
-    converged: bool
+    """Polynomials that are nowhere above the cost to go, and the policy that they define."""
+
+    def __init__(self, passes: Passes, history: list[Iteration], converged: bool) -> None:
+        self._passes, self.problem = passes, passes.problem
+        self.history, self.converged = history, converged
+        #: Monomials of the state scaled to [-1, 1], as tuples of variables' numbers.
+        self.basis = passes.basis
+        #: Stages × cuts × monomials.
+        self.cuts = np.array(passes.cuts)
+        #: A proved bound on the optimal cost, and the cut whose mean it is.
+        self.lower, self.first_cut = passes.lower, passes.first_cut
+
+    def refined(self, states: Any) -> "MomentSolution":
+        """With one more cut a stage, fitted to these episodes × stages × states.
+
+        A policy is drawn to where its cuts are too low, so its own rollouts are the states to give.
+        """
+        visited, horizon = check_array("states", states, ndim=3), self.problem.horizon
+        if not len(visited) or visited.shape[1] < horizon:
+            raise InputError(f"states must hold episodes of {horizon} stages, got {visited.shape}")
+        units = [self._checked(t, visited[:, t])[1] for t in range(horizon)]
+        passes = copy(self._passes)
+        passes.cuts = [list(cuts) for cuts in self.cuts]
+        passes.backward(evaluate_monomials(self.basis, np.array(units)).mean(axis=1), MOST_BLUR)
+        return MomentSolution(passes, self.history, self.converged)
 
     def _checked(self, t: int, state: Any) -> tuple[int, Floats]:
         t = check_integer("t", t, at_least=0, below=self.problem.horizon)
@@ -126,6 +140,10 @@ class MomentSolution:
             points = np.hstack([*units, problem.noise_box.to_unit(draw(problem.noise))])
             table = Table([stage.cost, *stage.dynamics], points.shape[1])
             outcomes = np.apply_along_axis(table.values, 1, points)
+            if np.abs(outcomes[:, 1:]).max() > 1 + 1e-5:
+                raise SolverError(
+                    f"at stage {t}, noise within its range took the state out of states"
+                )
             costs += outcomes[:, 0]
             states.append(problem.states.from_unit(np.clip(outcomes[:, 1:], -1, 1)))
         return Rollout(np.stack(states, axis=1), np.stack(actions, axis=1), costs)

@@ -7,13 +7,13 @@ import numpy as np
 from battenv.arrays import Floats
 
 from .model import PolynomialProblem
-from .passes import Passes
+from .passes import MOST_BLUR, Passes
 from .polynomial import evaluate_monomials
 from .settings import Settings
 from .solution import Iteration, MomentSolution
 
-#: Limits on the share of a backward pass's states that is spread over the whole box.
-MOST_BLUR, REFINEMENT_BLUR = 0.05, 1e-3
+#: The share of states that is spread over the whole box, when a cut is fitted to one point.
+POINT_BLUR = 1e-3
 
 
 def _spread_points(count: int, dimensions: int) -> Floats:
@@ -53,14 +53,5 @@ def solve(problem: PolynomialProblem, **settings: Any) -> MomentSolution:
 
     for point in _spread_points(chosen.refinements, len(problem.states)):
         at_point = evaluate_monomials(passes.basis, point)
-        passes.backward(np.tile(at_point, (problem.horizon, 1)), REFINEMENT_BLUR)
-    converged = _gap(history, floor) <= chosen.tolerance
-    return MomentSolution(
-        problem,
-        passes.basis,
-        np.array(passes.cuts),
-        passes.first_cut,
-        passes.lower,
-        history,
-        converged,
-    )
+        passes.backward(np.tile(at_point, (problem.horizon, 1)), POINT_BLUR)
+    return MomentSolution(passes, history, _gap(history, floor) <= chosen.tolerance)
