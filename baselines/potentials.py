@@ -10,6 +10,7 @@ from typing import Any
 
 from battenv.arrays import Floats
 from battenv.problem import Problem
+from battenv.problems.demand_charge.kernels import IMPORT_PRICE
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,21 @@ def _book_value(problem: Any, health_kwh: Floats, price: Floats, discount: Float
     return discount * price * health_kwh / problem.parameters.health_per_kwh
 
 
+def _refill_cost(problem: Any, charge_kwh: Floats) -> Floats:
+    """A home battery's charge at what it costs to put in at the lowest rate."""
+    lowest_price = problem.model.table[:, IMPORT_PRICE].min()
+    return charge_kwh * (lowest_price / problem.parameters.charge_efficiency)
+
+
+def _sale_value(problem: Any, charge_mwh: Floats) -> Floats:
+    """A wind farm's store at what it sells for at the usual price."""
+    device = problem.model.device
+    price = problem.model.scales.price_centre * device.discharge_efficiency
+    return (charge_mwh - device.min_mwh) * price
+
+
 POTENTIALS = {
+    "refill_cost": Potential(("charge_kwh", "peak_kw", "first_record"), lambda p, c, *_: _refill_cost(p, c)),
+    "sale_value": Potential(("charge_mwh",), _sale_value),
     "book_value": Potential(("health_kwh", "forecast_price", "discount"), _book_value),
 }

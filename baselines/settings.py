@@ -51,12 +51,12 @@ def _numbers(name: str, value: Any) -> list[float]:
 class Settings(Parameters):
     """What every algorithm takes. A name that Stable-Baselines3 has means what it does there."""
 
-    n_envs: int = integer(32, at_least=1, at_most=MAX_ENVS)
+    n_envs: int = integer(128, at_least=1, at_most=MAX_ENVS)
     #: Falls linearly to zero over the budget.
-    learning_rate: float = number(2e-3, above=0, at_most=1)
+    learning_rate: float = number(4e-3, above=0, at_most=1)
     batch_size: int = integer(256, at_least=2)
     gamma: float = number(1.0, above=0, at_most=1)
-    net_arch: list[int] = checked([64, 64], _widths)
+    net_arch: list[int] = checked([32, 32], _widths)
     activation: str = choice("relu", tuple(ACTIVATIONS))
     #: The bias of the policy's last layer at the start: one number, or one for each action.
     initial_action: list[float] = checked([0.0], _numbers)
@@ -77,10 +77,10 @@ class Settings(Parameters):
 
 @dataclass(frozen=True, eq=False)
 class PpoSettings(Settings):
-    n_envs: int = integer(256, at_least=1, at_most=MAX_ENVS)
+    n_envs: int = integer(512, at_least=1, at_most=MAX_ENVS)
     batch_size: int = integer(1024, at_least=2)
-    n_steps: int = integer(32, at_least=2)
-    n_epochs: int = integer(4, at_least=1, at_most=1000)
+    n_steps: int = integer(8, at_least=2)
+    n_epochs: int = integer(2, at_least=1, at_most=1000)
     gae_lambda: float = number(0.9, at_least=0, at_most=1)
     clip_range: float = number(0.2, above=0)
     ent_coef: float = number(0.0, at_least=0)
@@ -95,8 +95,8 @@ class OffPolicySettings(Settings):
     buffer_size: int = integer(200_000, at_least=1)
     learning_starts: int = integer(5000, at_least=0)
     #: For each step of all the environments.
-    gradient_steps: int = integer(1, at_least=1, at_most=10_000)
-    tau: float = number(0.02, above=0, at_most=1)
+    gradient_steps: int = integer(4, at_least=1, at_most=10_000)
+    tau: float = number(0.1, above=0, at_most=1)
     n_steps: int = integer(1, at_least=1, at_most=1000)
 
     def buffer_rows(self) -> int:

@@ -4,7 +4,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from battenv.errors import InputError
+from battenv.errors import InputError, missing_extra
 from battenv.problem import problem_of
 from battenv.store import PathLike
 
@@ -24,7 +24,7 @@ from .settings import resolve
 
 def require_rl() -> None:
     if not (find_spec("stable_baselines3") and find_spec("torch")):
-        raise InputError("training needs Stable-Baselines3: pip install 'battenv[rl]'")
+        raise missing_extra("training", "rl")
 
 
 def _earlier_run(folder: Path, asked: Run) -> Run | None:

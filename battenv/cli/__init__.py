@@ -18,6 +18,7 @@ _COMMANDS = {
     "evaluate": "evaluate:evaluate",
     "leaderboard": "leaderboard:leaderboard",
     "sweep": "sweep:sweep",
+    "inspect": "inspect:inspect",
 }
 
 

@@ -1,0 +1,119 @@
+"""Numbers as people write them: either decimal mark, grouped digits, currency signs and units."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Flags, Floats
+from ..text_files import FileFault
+from .labels import shown
+
+MAX_SIZE = 1e15
+MISSING = {
+    "", "-", "--", "–", "—", "?", "na", "n/a", "n/e", "#n/a", "#nv", "nan", "none", "null",
+    "missing", "unavailable", "unknown",
+}  # fmt: skip
+_SIGN = r"(?:[A-Z]{0,2}[$€£¥₹¢]|USD|EUR|GBP|CHF|AUD|kr\.?|zł)"
+_NUMBER = re.compile(
+    rf"(?P<bracket>\()?(?P<sign>[-+])?{_SIGN}?(?P<inner>-)?"
+    r"(?P<digits>[.,]?\d[\d.,]{0,40})(?P<exponent>[eE][-+]?\d{1,3})?(?P<trailing>-)?"
+    rf"(?P<unit>(?:{_SIGN}|c|ct|p)?/?(?i:[km]?wh?)|{_SIGN}|%)?(?(bracket)\))",
+    re.ASCII,
+)
+_SPACING = {**dict.fromkeys(map(ord, " \t\u00a0\u2009\u202f'’")), 0x2212: "-", 0x2013: "-"}
+_GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"}
+_PLAIN = {mark: re.compile(rf"[-+\d\{mark}eE\n]*", re.ASCII) for mark in ".,"}
+
+
+def _parts(cell: str) -> re.Match[str] | None:
+    return _NUMBER.fullmatch(cell.translate(_SPACING).removeprefix("=").strip('"'))
+
+
+def is_number(cell: str) -> bool:
+    return _parts(cell) is not None
+
+
+def _mark_shown_by(digits: str) -> str | None:
+    """The decimal mark that these digits prove, "?" if they could be read two ways."""
+    marks = [sign for sign in digits if sign in ".,"]
+    if len(set(marks)) == 2:
+        return marks[-1]
+    if len(marks) > 1:
+        return ".,"[marks[0] == "."] if _GROUPED[marks[0]].fullmatch(digits) else None
+    if not marks:
+        return None
+    return "?" if _GROUPED[marks[0]].fullmatch(digits) else marks[0]
+
+
+def decimal_mark(cells: Iterable[str], separator: str, chosen: str | None) -> str:
+    """The first mark that a cell proves. "1,234" alone proves nothing."""
+    if chosen:
+        return {"point": ".", "comma": ","}[chosen]
+    doubtful = ""
+    for cell in cells:
+        if ("." in cell or "," in cell) and (parts := _parts(cell)):
+            mark = _mark_shown_by(parts["digits"])
+            if mark == "?":
+                doubtful = doubtful or cell
+            elif mark:
+                return mark
+    if doubtful and ("," in doubtful or separator == ";"):
+        raise FileFault(
+            f"the mark in {shown(doubtful)!r} could set off decimals or thousands: "
+            "give --decimal point or --decimal comma"
+        )
+    return "."
+
+
+def _value(cell: str, mark: str) -> tuple[float, str] | None:
+    if cell.strip().lower() in MISSING:
+        return np.nan, ""
+    if (parts := _parts(cell)) is None:
+        return None
+    grouping = ".,"[mark == "."]
+    whole, _, fraction = parts["digits"].partition(mark)
+    if (grouping in whole and not _GROUPED[grouping].fullmatch(whole)) or (
+        fraction and not fraction.isdigit()
+    ):
+        return None
+    size = float(f"{whole.replace(grouping, '')}.{fraction}{parts['exponent'] or ''}")
+    negative = parts["sign"] == "-" or parts["inner"] or parts["trailing"] or parts["bracket"]
+    return -size if negative else size, parts["unit"] or ""
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    values: Floats
+    #: Cells that are neither a number nor a usual sign for none.
+    unreadable: Flags
+    #: What the cells write after their numbers.
+    suffixes: frozenset[str]
+
+
+def _plain_values(cells: Any, mark: str) -> Floats | None:
+    """The quick way, for cells that are nothing but numbers."""
+    text = "\n".join(cells)
+    if not _PLAIN[mark].fullmatch(text) or text.count("\n") != len(cells) - 1:
+        return None
+    try:
+        return np.array([float(cell or "nan") for cell in text.replace(mark, ".").split("\n")])
+    except ValueError:
+        return None
+
+
+def parse_numbers(cells: Any, mark: str) -> Numbers:
+    codes, distinct = pd.factorize(cells)
+    values, suffixes = _plain_values(distinct, mark), set[str]()
+    unreadable = np.zeros(len(distinct), dtype=bool)
+    if values is None:
+        parsed = [_value(cell, mark) for cell in distinct]
+        values = np.array([each[0] if each else np.nan for each in parsed], dtype=float)
+        unreadable = np.array([each is None for each in parsed], dtype=bool)
+        suffixes = {each[1] for each in parsed if each and each[1]}
+    unreadable |= np.abs(values) > MAX_SIZE
+    values[unreadable] = np.nan
+    return Numbers(values[codes], unreadable[codes], frozenset(suffixes))

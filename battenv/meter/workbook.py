@@ -1,0 +1,87 @@
+"""Excel workbooks."""
+
+import io
+import re
+import zipfile
+import zlib
+from datetime import datetime, time, timedelta
+from typing import Any
+
+import numpy as np
+from python_calamine import CalamineWorkbook
+
+from ..errors import unknown_name
+from ..text_files import FileFault
+from .series import MAX_BYTES
+from .sheet import Sheet, check_size, sheet_from_cells
+
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError)
+
+
+def _check_parts(content: bytes) -> None:
+    """A sheet is unpacked whole, up to its farthest cell, so its extent is checked first."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+            raise FileFault(f"it unpacks to more than the limit of {MAX_BYTES // 2**20} MiB")
+        if "xl/workbook.xml" not in archive.namelist():
+            raise FileFault("it is an archive and not an xlsx workbook: unpack it first")
+        for member in archive.infolist():
+            part = archive.read(member)
+            if b"<!ENTITY" in part:
+                raise FileFault("it defines XML entities, which are refused")
+            if b"sheetData" in part:
+                letters = set(re.findall(rb"r=[\"']([A-Za-z]+)\d", part))
+                rows = set(re.findall(rb"r=[\"'][A-Za-z]*(\d{1,15})", part))
+                check_size(max(map(int, rows), default=1), max(map(_column, letters), default=1))
+
+
+def _column(letters: bytes) -> int:
+    return sum((code - 64) * 26**place for place, code in enumerate(letters[:6].upper()[::-1]))
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        # A fourth decimal keeps 1.234 from looking like a thousand and more.
+        text = repr(value).removesuffix(".0")
+        return text + "0" if text[-4:-3] == "." else text
+    if isinstance(value, time):
+        value = timedelta(0, 3600 * value.hour + 60 * value.minute + value.second, value.microsecond)
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(value, datetime) and value.microsecond and value.year < 9999:
+        value = (value + timedelta(seconds=0.5)).replace(microsecond=0)
+    return str(value)
+
+
+def _sheet(book: Any, name: str) -> Sheet:
+    rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False) or [[""]]
+    cells = np.array([list(map(_text, row)) for row in rows], dtype=object, ndmin=2)
+    return sheet_from_cells(cells, np.arange(1, len(cells) + 1), "")
+
+
+def sheet_from_workbook(content: bytes, chosen: str | None) -> Sheet:
+    """The one sheet that holds readings."""
+    sheets, faults = {}, []
+    try:
+        _check_parts(content)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        if chosen is not None and chosen not in book.sheet_names:
+            raise FileFault(str(unknown_name("sheet", chosen, book.sheet_names)))
+        for name in [chosen] if chosen else book.sheet_names:
+            try:
+                sheets[name] = _sheet(book, name)
+            except FileFault as fault:
+                faults.append(fault)
+    except FileFault:
+        raise
+    except BaseException as error:  # the Rust library's panics are not Exceptions
+        if isinstance(error, _DAMAGE) or re.search("calamine|pyo3", str(type(error).__mro__)):
+            raise FileFault("it is a damaged workbook") from None
+        raise
+    tables = {name: sheet for name, sheet in sheets.items() if len(sheet.cells) > 1} or sheets
+    if len(tables) > 1:
+        raise FileFault(f"several sheets hold readings: give --sheet with one of {list(tables)}")
+    if not tables:
+        raise faults[0] if faults else FileFault("it has no sheets")
+    return next(iter(tables.values()))
