@@ -43,6 +43,12 @@ def _name(name: str, value: Any) -> str:
     return value
 
 
+def _table(name: str, value: Any) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{name} must be a table of parameters, got {value!r}")
+    return dict(value)
+
+
 def _numbers(name: str, value: Any) -> list[float]:
     return list(check_array(name, value, ndim=(0, 1), at_least=-10, at_most=10).ravel().tolist())
 
@@ -64,6 +70,10 @@ class Settings(Parameters):
     observation_scale: float = number(1.0, at_least=1e-3, at_most=1e3)
     #: Multiplies the rewards, after they are scaled so that random play's returns are about 1.
     reward_scale: float = number(1.0, at_least=1e-6, at_most=1e6)
+    #: Cuts the scaled rewards to this size, so that rare blunders do not drown the rest.
+    reward_clip: float | None = number(None, above=0)
+    #: Parameters of the training episodes that differ from the problem's, such as fewer days.
+    practice: dict[str, Any] = checked(dict, _table)
     #: Learn from minus the cost, even where the task's reward is a risk measure's.
     risk_neutral: bool = flag(False)
     #: The info of `naive`, on the same noise, that is added to the reward.
@@ -148,7 +158,18 @@ def _for_small_budget(settings: Settings, steps: int) -> dict[str, int]:
     return {"n_envs": n_envs, "batch_size": -(-rollout // minibatches)} if share < 1 else {}
 
 
+def practice_problem(problem: Problem, settings: Settings) -> Problem:
+    """The problem whose episodes the learner plays."""
+    if not settings.practice:
+        return problem
+    practised = problem.task.make_problem(**(problem.changed_parameters() | settings.practice))
+    if practised.observation_names != problem.observation_names:
+        raise InputError("practice must leave the observations as they are")
+    return practised
+
+
 def _check_fit(settings: Settings, problem: Problem) -> None:
+    practice_problem(problem, settings)
     actions = len(problem.action_names)
     if settings.control_variate not in (None, *problem.info_names):
         raise unknown_name("control_variate", settings.control_variate, problem.info_names)

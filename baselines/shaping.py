@@ -16,7 +16,7 @@ from battenv.store import Arrays
 
 from .network import Normaliser
 from .potentials import POTENTIALS
-from .settings import Settings
+from .settings import Settings, practice_problem
 from .vec_env import NativeVecEnv
 
 PILOT_ENVS, PILOT_STEPS = 64, 200
@@ -38,7 +38,7 @@ class TrainingEnv(VecEnvWrapper):
         self._twin = Batch(problem, n_envs) if settings.control_variate else None
         width = len(problem.observation_names)
         self.normaliser = Normaliser(np.zeros(width, np.float32), np.ones(width, np.float32))
-        self.reward_factor = 1.0
+        self.reward_factor, self.reward_limit = 1.0, math.inf
 
     def reset(self) -> Observations:
         """Start evenly spread over the horizon, so that a short rollout meets all of it."""
@@ -67,8 +67,8 @@ class TrainingEnv(VecEnvWrapper):
             rewards += self._control_variate(self._twin, dones, ended)
         for row in ended:
             infos[row]["terminal_observation"] = self.normaliser(infos[row]["terminal_observation"])
-        scaled = (rewards * self.reward_factor).astype(np.float32)
-        return self.normaliser(self.batch.observation), scaled, dones, infos
+        scaled = (rewards * self.reward_factor).clip(-self.reward_limit, self.reward_limit)
+        return self.normaliser(self.batch.observation), scaled.astype(np.float32), dones, infos
 
     def _potential(self) -> Floats | float:
         name = self._settings.potential
@@ -95,6 +95,7 @@ class TrainingEnv(VecEnvWrapper):
 
 def training_env(problem: Problem, seed: int, settings: Settings) -> TrainingEnv:
     """A `TrainingEnv` whose scales are fixed by a short spell of random play."""
+    problem = practice_problem(problem, settings)
     pilot, generator = TrainingEnv(problem, PILOT_ENVS, seed, settings), np.random.default_rng(seed)
     pilot.reset()
     actions = generator.uniform(-1.0, 1.0, (PILOT_STEPS, *pilot.batch.action.shape))
@@ -107,4 +108,5 @@ def training_env(problem: Problem, seed: int, settings: Settings) -> TrainingEnv
     env = TrainingEnv(problem, settings.n_envs, seed, settings)
     env.normaliser = Normaliser(seen.mean(axis=0).astype(np.float32), scale.astype(np.float32))
     env.reward_factor = settings.reward_scale / (return_size or 1.0)
+    env.reward_limit = settings.reward_clip or math.inf
     return env

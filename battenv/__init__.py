@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .results.board import Leaderboard, leaderboard
     from .results.record import Result, load_results
     from .results.sweeping import sweep
+    from .site_study import study_site
     from .wrappers import ReferenceWrapper
 
     train: Any  # from `battenv.baselines`, which is reached only by name
@@ -38,6 +39,7 @@ _LAZY_MODULES = {
     "leaderboard": "results.board",
     "load_results": "results.record",
     "make_agent": "agent",
+    "study_site": "site_study",
     "sweep": "results.sweeping",
     "train": "baselines",
 }
@@ -61,6 +63,7 @@ __all__ = [
     "load_results",
     "make_agent",
     "register",
+    "study_site",
     "sweep",
     "tasks",
     "train",

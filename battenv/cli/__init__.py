@@ -19,6 +19,8 @@ _COMMANDS = {
     "leaderboard": "leaderboard:leaderboard",
     "sweep": "sweep:sweep",
     "inspect": "inspect:inspect",
+    "bill": "bill:bill",
+    "site": "site:site",
 }
 
 

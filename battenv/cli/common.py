@@ -37,7 +37,7 @@ SchedulerOption = Annotated[
 _ARGUMENT_NAMES = ("name", "spec", "env", "cache", "executor", "algo", "out", "progress")
 
 
-def _parse_value(text: str) -> Any:
+def parse_value(text: str) -> Any:
     spelled = {"true": True, "false": False, "none": None}
     if text.lower() in spelled:
         return spelled[text.lower()]
@@ -56,7 +56,7 @@ def parse_assignments(option: str, assignments: Iterable[str] | None) -> dict[st
         name, equals, text = assignment.partition("=")
         if not equals or not text.strip():
             raise InputError(f"{option} takes NAME=VALUE, got {assignment!r}")
-        values[name.strip()] = _parse_value(text.strip())
+        values[name.strip()] = parse_value(text.strip())
     return values
 
 

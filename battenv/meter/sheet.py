@@ -129,7 +129,7 @@ def sheet_from_text(text: str) -> Sheet:
     except pd.errors.ParserError as error:
         row = re.search(r"(?:row|line) (\d+)", str(error))
         raise FileFault("a quotation mark is never closed", row and int(row[1])) from None
-    cells = frame.to_numpy()[1:]
+    cells = frame.to_numpy(copy=True)[1:]
     lines = np.arange(1, len(cells) + 1)
     if len(cells) < rows - text.endswith("\n"):  # a quoted cell spans lines
         inside = np.array(["".join(row).count("\n") for row in cells])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..errors import unknown_name
+from ..errors import InputError, unknown_name
 from ..store import PathLike
 from ..text_files import FileFault
 from .labels import folded, role_of
@@ -29,6 +29,23 @@ class SiteData:
     frame: pd.DataFrame
     step_minutes: float
     notes: list[str] = field(default_factory=list)
+
+    def averaged(self, step_minutes: int) -> "SiteData":
+        """The means over longer intervals; a part of one at either end counts as a whole."""
+        if step_minutes <= self.step_minutes:
+            return self
+        if step_minutes % self.step_minutes or 60 % step_minutes:
+            raise InputError(
+                f"step_minutes must divide an hour and be a multiple of the readings' "
+                f"{self.step_minutes:g} minutes, got {step_minutes}"
+            )
+        starts = self.frame.index.floor(f"{step_minutes}min")
+        is_first = np.append(True, np.diff(_seconds(starts)) != 0)
+        if step_minutes == 60:  # the two halves of a repeated hour have one start
+            is_first |= np.append(True, np.diff(_seconds(self.frame.index)) < 0)
+        frame = self.frame.groupby(np.cumsum(is_first)).mean().set_axis(starts[is_first])
+        note = f"readings are averaged to {step_minutes} minutes (--step-minutes changes this)"
+        return SiteData(frame.astype({"filled": bool}), step_minutes, [*self.notes, note])
 
 
 def _seconds(starts: pd.DatetimeIndex) -> np.ndarray:

@@ -1,0 +1,23 @@
+"""A battery at a real site: its meter readings, replayed by billing month under its tariff."""
+
+from ...registry import Task, register
+
+register(
+    Task(
+        id="battenv/Site-v0",
+        summary="A battery behind your own meter file and tariff, a billing month at a time",
+        problem=f"{__name__}.problem:Site",
+        agents={
+            "naive": "battenv.agents.site.simple:NaiveAgent",
+            "rule": "battenv.agents.site.simple:RuleAgent",
+            "mpc": "battenv.agents.site.mpc:MpcAgent",
+            "scenario-mpc": "battenv.agents.site.mpc:ScenarioMpcAgent",
+            "stochastic": "battenv.agents.site.stochastic:StochasticAgent",
+        },
+        reference="stochastic",
+        reference_is_optimal=False,
+        foresight="battenv.agents.site.foresight:foresight_costs",
+        fit=f"{__name__}.parameters:fit_site",
+        unlisted_agents=("scenario-mpc",),
+    )
+)

@@ -1,0 +1,43 @@
+"""A made-up workshop with solar panels, and its tariff, for when no file is given."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import Floats
+from ...jit import kernel
+from ...noise import normal
+
+TARIFF = {
+    "name": "example tariff",
+    "fixed_per_month": 40.0,
+    "export": 0.05,
+    "energy": [{"price": 0.11}, {"price": 0.24, "days": "weekdays", "hours": "16:00-21:00"}],
+    "demand": [
+        {"name": "all hours", "price": 14.0},
+        {"name": "evening", "price": 8.0, "days": "weekdays", "hours": "16:00-21:00"},
+    ],
+}
+
+
+@kernel
+def _wandering(key: np.uint64, size: int, correlation: float) -> Floats:
+    """Standard normal values with memory. battenv's own generator is the same in any NumPy."""
+    values = np.zeros(size)
+    for at in range(1, size):
+        values[at] = correlation * values[at - 1] + (1 - correlation**2) ** 0.5 * normal(key, at)
+    return values
+
+
+@cache
+def example_site() -> tuple[Floats, Floats, Floats]:
+    """The hours of 2023 in seconds, with their load and solar in kW."""
+    starts = pd.date_range("2023-01-01", "2023-12-31 23:00", freq="h", unit="s")
+    hours, summer = starts.hour.to_numpy(), -np.cos(2 * np.pi * (starts.dayofyear.to_numpy() + 10) / 365)  # fmt: skip
+    busy, cloud = (_wandering(np.uint64(k), len(starts), r) for k, r in ((1, 0.85), (2, 0.95)))
+    shift = np.interp(hours, [5, 8, 12, 13, 17, 19, 22], [0, 1, 0.9, 0.7, 1, 0.7, 0])
+    load_kw = (14 + 42 * shift * (starts.weekday < 5)) * np.exp(0.12 * busy)
+    sun = np.cos(np.pi * ((hours - 12) / (12 + 3 * summer)).clip(-0.5, 0.5))
+    solar_kw = (45 + 12 * summer) * sun / (1 + np.exp(-1 - 1.5 * cloud))
+    return starts.to_numpy().astype(np.int64).astype(float), load_kw.round(3), solar_kw.round(3)
