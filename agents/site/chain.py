@@ -14,13 +14,14 @@ from battenv.arrays import Floats
 from battenv.problems.site.problem import Site
 
 #: The states' shares of days. Peaks come from the top ones, so those are finer.
-_EDGES = np.array([0.0, 0.2, 0.45, 0.68, 0.85, 0.95, 1.0])
+_EDGES = np.array([0.0, 0.25, 0.55, 0.8, 0.93, 0.98, 1.0])
 _MIDDLES = (_EDGES[:-1] + _EDGES[1:]) / 2
 STATES = len(_MIDDLES)
 _LIKE_DAYS = (15, 8)
 #: The memory is fitted at this lag, since what empties a battery is a surplus that lasts.
 _MEMORY_HOURS = 2.0
 _POOLED_HOURS = 0.25
+_STRESS_QUANTILE, _SHARE_OF_BUSIER_KIND, _LEAST_MEMORY = 0.8, 0.5, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,13 @@ def _transition(correlation: float) -> Floats:
     return np.array([np.diff(below[members == state]).mean(axis=0) for state in range(STATES)])
 
 
+def _stressed_kw(problem: Site, today: int) -> Floats:
+    """A day worse than a few weeks will have shown: a heavy load, and no sun."""
+    days_kw = (problem.load_history.like_days(today, *each) for each in enumerate(_LIKE_DAYS))
+    heavy_kw: Floats = np.array([np.quantile(each, _STRESS_QUANTILE, axis=0) for each in days_kw])
+    return heavy_kw + _SHARE_OF_BUSIER_KIND * (heavy_kw.max(axis=0) - heavy_kw)
+
+
 def fit_chain(problem: Site, today: int) -> Chain:
     step_hours = problem.terms.step_hours
     reach, lag = int(_POOLED_HOURS / step_hours), max(round(_MEMORY_HOURS / step_hours), 1)
@@ -54,9 +62,10 @@ def fit_chain(problem: Site, today: int) -> Chain:
         for days in days_kw
     )
     levels_kw = np.array([np.quantile(each, _MIDDLES, axis=0).T for each in pooled_kw], order="C")
+    levels_kw[..., -1] = np.maximum(levels_kw[..., -1], _stressed_kw(problem, today))
     scores = ndtri((rankdata(days_kw[0], axis=0) - 0.5) / len(days_kw[0]))
     # Times of day that vary little say little.
     scores *= days_kw[0].std(axis=0)
     early, late = scores[:, :-lag], scores[:, lag:]
     correlation = (early * late).sum() / max(np.sqrt((early**2).sum() * (late**2).sum()), 1e-30)
-    return Chain(levels_kw, _transition(float(np.clip(correlation, 0.05, 0.98)) ** (1 / lag)))
+    return Chain(levels_kw, _transition(float(np.clip(correlation, _LEAST_MEMORY, 0.98)) ** (1 / lag)))

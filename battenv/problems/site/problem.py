@@ -1,5 +1,6 @@
 """The site problem: its months, what it shows, and the way back from observations."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -147,6 +148,10 @@ class Site(Problem):
             shown[f"forecast_{hours}h"] = total_kw / (len(leads) * self.scale_kw)
         windows = enumerate(terms.in_window.T)
         return shown | {f"window_{slot}": 2.0 * applies - 1 for slot, applies in windows}
+
+    @cached_property
+    def load_history(self) -> History:
+        return History(self.calendar, self.site.frame["load_kw"].to_numpy())
 
     def for_training(self) -> "Site":
         if self.parameters.split != "test":
