@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from battenv.arrays import Floats
 from battenv.problem import Problem
 from battenv.problems.demand_charge.kernels import IMPORT_PRICE
@@ -27,12 +29,20 @@ class Potential:
         return self.value(problem, *columns)
 
 
-def _book_value(problem: Any, health_kwh: Floats, price: Floats, discount: Floats) -> Floats:
-    """A battery at today's forecast price, written off in step with its health."""
-    return discount * price * health_kwh / problem.parameters.health_per_kwh
+def _book_value(
+    problem: Any,
+    health_kwh: Floats,
+    capacity_kwh: Floats,
+    day: Floats,
+    price: Floats,
+    discount: Floats,
+) -> Floats:
+    """The health that one cycle a day can still use, at today's forecast price."""
+    usable_kwh = np.minimum(health_kwh, 2.0 * capacity_kwh * (problem.parameters.days - day))
+    return discount * price * usable_kwh / problem.parameters.health_per_kwh
 
 
-def _refill_cost(problem: Any, charge_kwh: Floats) -> Floats:
+def _refill_cost(problem: Any, charge_kwh: Floats, _first_record: Floats) -> Floats:
     """A home battery's charge at what it costs to put in at the lowest rate."""
     lowest_price = problem.model.table[:, IMPORT_PRICE].min()
     return charge_kwh * (lowest_price / problem.parameters.charge_efficiency)
@@ -46,7 +56,9 @@ def _sale_value(problem: Any, charge_mwh: Floats) -> Floats:
 
 
 POTENTIALS = {
-    "refill_cost": Potential(("charge_kwh", "peak_kw", "first_record"), lambda p, c, *_: _refill_cost(p, c)),
+    "refill_cost": Potential(("charge_kwh", "first_record"), _refill_cost),
     "sale_value": Potential(("charge_mwh",), _sale_value),
-    "book_value": Potential(("health_kwh", "forecast_price", "discount"), _book_value),
+    "book_value": Potential(
+        ("health_kwh", "capacity_kwh", "day", "forecast_price", "discount"), _book_value
+    ),
 }

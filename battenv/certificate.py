@@ -4,9 +4,13 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal, Self, get_args
 
+from .arrays import Floats
 from .errors import InputError
+from .risk import mean_upper_limit
 
 Kind = Literal["exact", "bounded", "estimated"]
+#: Of a side that comes from simulation.
+CONFIDENCE = 0.99
 
 
 @dataclass(frozen=True)
@@ -46,3 +50,10 @@ class Certificate:
         """The bracket's width as a share of its larger side."""
         size = max(abs(self.lower), abs(self.upper))
         return (self.upper - self.lower) / size if size else 0.0
+
+
+def simulated_bracket(lower: float, costs: Floats, how: str, converged: bool = True) -> Certificate:
+    """A proved lower bound, obtained as `how` says, under a sample of some policy's costs."""
+    upper = max(mean_upper_limit(costs, CONFIDENCE), lower)
+    note = f"{how} below, and this policy's simulated cost above"
+    return Certificate(lower, upper, "bounded", CONFIDENCE, converged=converged, note=note)

@@ -33,3 +33,10 @@ def require_optimum(highs: highspy.Highs, what: str) -> None:
     status = highs.getModelStatus()
     if status != highspy.HighsModelStatus.kOptimal:
         raise SolverError(f"{what} has no proved optimum: {highs.modelStatusToString(status)}")
+
+
+def tune_for_resolving(highs: highspy.Highs) -> None:
+    """Skip the preparation that takes longer than a few pivots of a small, well-scaled LP."""
+    highs.setOptionValue("presolve", "off")
+    highs.setOptionValue("simplex_scale_strategy", 0)
+    highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)

@@ -88,6 +88,15 @@ def check_array(
     return values
 
 
+def check_distribution(name: str, value: Any, *, ndim: int = 1) -> Floats:
+    """`value` as probabilities that sum to 1 along the last axis, with rounding taken out."""
+    given = check_array(name, value, ndim=ndim, at_least=0)
+    totals = given.sum(axis=-1, keepdims=True)
+    if not given.size or np.abs(totals - 1.0).max() > 1e-3:
+        raise InputError(f"{name} must sum to 1{' in each row' * (ndim > 1)}")
+    return given / totals
+
+
 def check_memory(names: str, needed_bytes: float) -> None:
     """Refuse a solve before it allocates; `names` are the settings that made it so large."""
     if needed_bytes > MAX_SOLVER_BYTES:

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from battenv.certificate import Certificate
+from battenv.certificate import Certificate, simulated_bracket
 from battenv.parameters import integer
 from battenv.problems.battery_aging.daily import daily_model
 from battenv.problems.battery_aging.intraday import wear_per_kwh
 from battenv.problems.battery_aging.problem import AgingProblem
-from battenv.risk import mean_upper_limit
 from battenv.rollout import episode_costs
 from battenv.seeds import MAX_EPISODES, episode_seeds
 from battenv.solution import Solution
@@ -21,7 +20,6 @@ from .bounds import BoundSettings, price_decomposition, resource_decomposition, 
 from .policy import PlannedAgent
 from .simple import NaiveAgent
 
-CONFIDENCE = 0.99
 REAL_DAYS_NOTE = "solved for independent steps, but the environment draws whole real days"
 
 
@@ -72,9 +70,7 @@ class PriceAgent(PlannedAgent):
         costs = episode_costs(cls(model, settings, solution), model, seeds)
         costs -= episode_costs(NaiveAgent(model, None, Solution()), model, seeds)
         costs += no_battery_cost(model)
-        note = "price decomposition below, and this policy's simulated cost above"
-        upper = max(mean_upper_limit(costs, CONFIDENCE), lower.bound)
-        certificate = Certificate(lower.bound, upper, "bounded", CONFIDENCE, note=note)
+        certificate = simulated_bracket(lower.bound, costs, "price decomposition")
         facts = {"simulated_cost": float(costs.mean()), "no_battery_cost": no_battery_cost(model)}
         return replace(solution, facts=facts, certificate=for_environment(certificate, problem))
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from battenv.arrays import Floats
-from battenv.certificate import Certificate
+from battenv.certificate import CONFIDENCE, Certificate
 from battenv.errors import InputError, SolverError
 from battenv.parameters import check_array, check_integer
 from battenv.risk import mean_upper_limit
@@ -20,7 +20,6 @@ from .polynomial import evaluate_monomials
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-CONFIDENCE = 0.99
 STARTS = 5
 
 

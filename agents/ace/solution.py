@@ -1,0 +1,131 @@
+"""The envelopes of every stage: their policy, their bounds and their file."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from battenv import store
+from battenv.arrays import Floats
+from battenv.errors import InputError
+from battenv.parameters import check_array, check_integer
+
+from .envelope import Envelope, Planes
+from .model import Model
+from .program import Backup, StageProgram
+
+_KIND = "ace-solution"
+_PARTS = ("points", "values", "slopes")
+
+
+@dataclass(eq=False)
+class Solution:
+    """`envelopes[t]` lies below the value functions of stage t. The last one is empty."""
+
+    model: Model
+    envelopes: list[Envelope]
+    #: False if a hyperplane budget or the rounds ran out before the tolerance was met.
+    converged: bool = False
+    _programs: dict[tuple[int, int], tuple[int, StageProgram]] = field(
+        default_factory=dict, repr=False
+    )
+
+    @classmethod
+    def empty(cls, model: Model) -> Self:
+        sizes = model.state_size, model.price_states
+        return cls(model, [Envelope.empty(*sizes) for _ in range(len(model.stages) + 1)])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_programs": {}}  # HiGHS cannot be copied
+
+    def future(self, stage: int, price_state: int = 0) -> Planes:
+        """The expected cost after a stage, as a function of the state that it leaves."""
+        return self.envelopes[stage + 1].planes(self.model.price_transitions[price_state])
+
+    def program(self, stage: int, price_state: int) -> StageProgram:
+        """A stage's LP, kept warm until the next stage gains a hyperplane."""
+        key, planes = (stage, price_state), len(self.envelopes[stage + 1])
+        if key not in self._programs or self._programs[key][0] != planes:
+            self._programs[key] = planes, StageProgram(self.model, *key, self.future(*key))
+        return self._programs[key][1]
+
+    def _checked(self, stage: int, state: Any, price_state: int) -> tuple[int, Floats, int]:
+        model = self.model
+        return (
+            check_integer("stage", stage, at_least=0, below=len(model.stages)),
+            model.check_state("state", state),
+            check_integer("price_state", price_state, at_least=0, below=model.price_states),
+        )
+
+    def backup(self, stage: int, state: Any, price_state: int = 0) -> Backup:
+        """The policy's decisions at a state, with the value J̃ and a subgradient."""
+        stage, state, price_state = self._checked(stage, state, price_state)
+        return self.program(stage, price_state).solve(state)
+
+    def value(self, stage: int, state: Any, price_state: int = 0) -> float:
+        """The envelope Ĵ at a state."""
+        stage, state, price_state = self._checked(stage, state, price_state)
+        if not len(self.envelopes[stage]):
+            raise InputError(f"stage {stage} has not been solved yet")
+        weights = np.eye(self.model.price_states)[price_state]
+        return float(self.envelopes[stage].planes(weights)(state))
+
+    def bounds(self, stage: int, state: Any, price_state: int = 0) -> tuple[float, float]:
+        """The bracket (3.10) on the optimal cost, with each later stage's measured error."""
+        lower = self.backup(stage, state, price_state).value
+        return lower, lower + sum(envelope.error for envelope in self.envelopes[stage + 1 : -1])
+
+    def simulate(
+        self, state: Any, paths: int, seed: int = 0, price_state: int = 0
+    ) -> tuple[Floats, Floats]:
+        """The policy's states (paths × stages × state) and total costs, on drawn scenarios."""
+        model, (_, start, first_price) = self.model, self._checked(0, state, price_state)
+        paths = check_integer("paths", paths, at_least=1, at_most=10**6)
+        generator = np.random.default_rng(check_integer("seed", seed, at_least=0))
+        states, costs = np.empty((paths, len(model.stages), len(start))), np.zeros(paths)
+        for path in range(paths):
+            now, price = start, first_price
+            for index, stage in enumerate(model.stages):
+                states[path, index] = now
+                backup = self.program(index, price).solve(now)
+                scenario = generator.choice(len(stage.probabilities), p=stage.probabilities)
+                now = backup.next_states[scenario]
+                costs[path] += backup.costs[scenario]
+                price = generator.choice(model.price_states, p=model.price_transitions[price])
+        return states, costs
+
+    def to_arrays(self) -> store.Arrays:
+        arrays = {
+            f"{part}.{index}": getattr(envelope, part)
+            for index, envelope in enumerate(self.envelopes[:-1])
+            for part in _PARTS
+        }
+        return arrays | {"errors": np.array([envelope.error for envelope in self.envelopes[:-1]])}
+
+    @classmethod
+    def from_arrays(cls, model: Model, arrays: store.Arrays, converged: bool = False) -> Self:
+        solution = cls.empty(model)
+        solution.converged = converged
+        for index in range(len(model.stages)):
+            points, values, slopes = (
+                np.array(check_array(part, arrays[f"{part}.{index}"], ndim=(2, 3)))
+                for part in _PARTS
+            )
+            shape = model.price_states, len(points), model.state_size
+            if (slopes.shape, values.shape, points.shape) != (shape, shape[:2], shape[1:]):
+                raise InputError(f"the hyperplanes of stage {index} do not fit the model")
+            error = float(arrays["errors"][index])
+            solution.envelopes[index] = Envelope(points, values, slopes, error)
+        return solution
+
+    def save(self, path: store.PathLike) -> None:
+        header = {"parameters_hash": self.model.digest(), "converged": self.converged}
+        store.save_archive(path, _KIND, header, self.to_arrays())
+
+    @classmethod
+    def load(cls, path: store.PathLike, model: Model) -> Self:
+        header, arrays = store.load_archive(path, _KIND)
+        if header.get("parameters_hash") != model.digest():
+            raise InputError(f"{path} holds the solution of another model")
+        with store.reading(path, _KIND):
+            return cls.from_arrays(model, arrays, bool(header["converged"]))

@@ -1,0 +1,1 @@
+"""Controllers and solvers for the battery exchange station."""

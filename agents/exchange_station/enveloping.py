@@ -1,0 +1,137 @@
+"""The station solved by Adaptive Convex Enveloping, everywhere or along its own paths."""
+
+from abc import abstractmethod
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from battenv.agent import Agent
+from battenv.arrays import Floats, Observations
+from battenv.certificate import Certificate, simulated_bracket
+from battenv.parameters import Parameters, check_memory, choice, integer, number
+from battenv.problems.exchange_station.problem import ExchangeStation
+from battenv.seeds import episode_seeds
+from battenv.solution import Solution
+
+from .. import ace
+from ..ace.solver import MAX_HYPERPLANES, ORDERS
+from .episodes import episode_noise, visit
+from .lookahead import Outlook, best_flows, search_moves
+from .luck import luck
+from .statement import stage_scenarios, station_model
+
+
+@dataclass(frozen=True, eq=False)
+class _Settings(Parameters):
+    #: The Poisson law is cut into this many bands by the customers' number, and each by their mix.
+    count_bands: int = integer(10, at_least=1, at_most=100)
+    mix_bands: int = integer(2, at_least=1, at_most=20)
+    #: For each stage.
+    max_hyperplanes: int = integer(2000, at_least=1, at_most=MAX_HYPERPLANES)
+    certifying_episodes: int = integer(1000, at_least=30, at_most=100_000)
+
+
+@dataclass(frozen=True, eq=False)
+class AceSettings(_Settings):
+    tolerance: float = number(1.0, at_least=1e-6)
+    order: str = choice("breadth", ORDERS)
+
+
+@dataclass(frozen=True, eq=False)
+class GuidedSettings(_Settings):
+    #: On the mean error along fresh paths.
+    tolerance: float = number(0.02, at_least=1e-6)
+    paths: int = integer(12, at_least=1, at_most=10_000)
+    max_rounds: int = integer(40, at_least=1, at_most=10_000)
+
+
+class _EnvelopeAgent(Agent):
+    """Minimises a stage's cost plus the envelope of what follows, over whole batteries."""
+
+    problem: ExchangeStation
+
+    def __init__(self, problem: ExchangeStation, settings: Any, solution: Solution) -> None:
+        super().__init__(problem, settings, solution)
+        self.scenarios = stage_scenarios(problem, settings.count_bands, settings.mix_bands)
+        model = station_model(problem, self.scenarios)
+        #: The general solver's result, for values and bounds at any state.
+        self.envelopes = (
+            ace.Solution.from_arrays(model, solution.arrays, solution.facts["converged"])
+            if solution.arrays
+            else ace.Solution.empty(model)
+        )
+        self._moves = search_moves(problem.model.bars)
+
+    @abstractmethod
+    def _envelop(self) -> ace.Solution:
+        """Solve the linear model."""
+
+    @classmethod
+    def solve(cls, problem: ExchangeStation, settings: Any, executor: Executor) -> Solution:
+        width, stages = problem.model.bars + 1, problem.horizon
+        planes = problem.price_states * settings.max_hyperplanes
+        episodes = settings.certifying_episodes + getattr(settings, "paths", 0)
+        cells = settings.count_bands * settings.mix_bands
+        check_memory(
+            "prices, max_hyperplanes, count_bands, mix_bands and certifying_episodes",
+            stages * (planes * (32 * width + cells) + 48 * episodes * width),
+        )
+        agent = cls(problem, settings, Solution())
+        agent.envelopes = solved = agent._envelop()
+        facts = {
+            "converged": solved.converged,
+            "hyperplanes": [len(envelope) for envelope in solved.envelopes[:-1]],
+        }
+        return Solution(solved.to_arrays(), facts, agent._certify())
+
+    def _certify(self) -> Certificate:
+        problem, solved = self.problem, self.envelopes
+        start, chances = problem.model.initial_levels[:-1], problem.parameters.start_chances
+        lower = chances @ [solved.backup(0, start, state).value for state in range(len(chances))]
+        seeds = episode_seeds("certifying", 0, self.settings.certifying_episodes)
+        visits = visit(self, problem, seeds)
+        costs = visits.costs - luck(problem, solved, visits, episode_noise(problem, seeds))
+        how = "a linear relaxation on conditional means of the Poisson law"
+        return simulated_bracket(float(lower), costs, how, converged=solved.converged)
+
+    def act(self, observations: Observations) -> Floats:
+        model, now = self.problem.model, self.problem.read(observations)
+        flows = np.empty((len(observations), model.bars), dtype=np.int64)
+        for stage, price_state in np.unique(np.column_stack(now[:2]), axis=0):
+            rows = (now.stage == stage) & (now.price_state == price_state)
+            bar_cost = float(model.prices[stage, price_state] * model.kwh_per_bar)
+            future = self.envelopes.future(stage, price_state)
+            outlook = Outlook(bar_cost, *self.scenarios[stage], *future)
+            distinct, back = np.unique(now.levels[rows], axis=0, return_inverse=True)
+            flows[rows] = best_flows(model, outlook, self._moves, distinct)[back.ravel()]
+        return self.problem.action_for(now.levels, flows.clip(min=0), (-flows).clip(min=0))
+
+
+class AceAgent(_EnvelopeAgent):
+    """Envelopes within the tolerance over the whole state space."""
+
+    settings_type = AceSettings
+
+    def _envelop(self) -> ace.Solution:
+        given = self.settings
+        options = {"order": given.order, "max_hyperplanes": given.max_hyperplanes}
+        return ace.solve(self.envelopes.model, given.tolerance, **options)
+
+
+class GuidedAgent(_EnvelopeAgent):
+    """Envelopes refined where their own policy goes in the environment."""
+
+    settings_type = GuidedSettings
+
+    def _envelop(self) -> ace.Solution:
+        given = self.settings
+
+        def draw_paths(so_far: ace.Solution, round_number: int) -> Floats:
+            self.envelopes = so_far
+            seeds = episode_seeds("tuning", round_number, given.paths)
+            return visit(self, self.problem, seeds).levels[..., :-1]
+
+        limits = {"max_rounds": given.max_rounds, "max_hyperplanes": given.max_hyperplanes}
+        return ace.solve_guided(self.envelopes.model, draw_paths, given.tolerance, **limits)

@@ -1,0 +1,57 @@
+"""Each seed's noise, and the states that a policy visits on it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from battenv.agent import Policy
+from battenv.arrays import Floats, Integers, Keys
+from battenv.batch import Batch
+from battenv.jit import kernel
+from battenv.noise import episode_keys
+from battenv.problem import COST
+from battenv.problems.exchange_station.kernels import LEVEL, Model, arrivals, price_state
+from battenv.problems.exchange_station.problem import ExchangeStation
+from battenv.rollout import play
+
+
+class Noise(NamedTuple):
+    #: Episodes × stages × levels below full; episodes × stages.
+    customers: Integers
+    price_states: Integers
+
+
+class Visits(NamedTuple):
+    #: Episodes × stages × levels, before each decision; and the actions taken there.
+    levels: Floats
+    actions: Floats
+    costs: Floats
+
+
+@kernel
+def _draw(model: Model, keys: Keys) -> tuple[Integers, Integers]:
+    stages = len(model.prices)
+    customers = np.empty((len(keys), stages, model.bars), np.int64)
+    prices = np.empty((len(keys), stages), np.int64)
+    for row in range(len(keys)):
+        state = -1
+        for stage in range(stages):
+            state = prices[row, stage] = price_state(model, keys[row], stage, state)
+            for level in range(model.bars):
+                customers[row, stage, level] = arrivals(model, keys[row], stage, level)
+    return customers, prices
+
+
+def episode_noise(problem: ExchangeStation, seeds: Keys) -> Noise:
+    return Noise(*_draw(problem.model, episode_keys(seeds)))
+
+
+def visit(policy: Policy, problem: ExchangeStation, seeds: Keys) -> Visits:
+    batch = Batch(problem, len(seeds))
+    batch.start(seeds=np.array(seeds))
+    levels, actions, costs = [batch.state[:, LEVEL:].copy()], [], np.zeros(len(seeds))
+    for _ in play(policy, batch):
+        levels.append(batch.state[:, LEVEL:].copy())
+        actions.append(batch.action.copy())
+        costs += batch.outcome[COST]
+    return Visits(np.stack(levels[:-1], axis=1), np.stack(actions, axis=1), costs)
