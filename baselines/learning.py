@@ -20,7 +20,7 @@ from battenv.rollout import episode_costs
 from battenv.seeds import episode_seeds
 
 from .checkpoint import load_checkpoint, save_checkpoint
-from .models import make_model, network_of
+from .models import make_model, network_of, set_gamma
 from .run import CHECKPOINT_FILE, Run, TrainedAgent, write_run
 from .settings import Settings
 from .shaping import training_env
@@ -101,6 +101,7 @@ class _Session(BaseCallback):
 
     def _on_rollout_start(self) -> None:
         steps, run = self._learner.num_timesteps, self._run
+        set_gamma(self._learner, self._settings.gamma_at(steps / run.steps))
         due = steps * CURVE_POINTS // run.steps
         if not run.curve or due > run.curve[-1][0] * CURVE_POINTS // run.steps:
             self._add_curve_point()

@@ -67,6 +67,11 @@ def make_model(env: TrainingEnv, seed: int, settings: Settings) -> Model:
     return model
 
 
+def set_gamma(model: Model, gamma: float) -> None:
+    buffer: Any = model.rollout_buffer if isinstance(model, PPO) else model.replay_buffer
+    model.gamma = buffer.gamma = gamma
+
+
 def _policy_layers(model: Model) -> list[torch.nn.Linear]:
     if isinstance(model, PPO):
         modules = [*model.policy.mlp_extractor.policy_net, model.policy.action_net]

@@ -33,13 +33,18 @@ def _book_value(
     problem: Any,
     health_kwh: Floats,
     capacity_kwh: Floats,
+    charge_kwh: Floats,
     day: Floats,
     price: Floats,
     discount: Floats,
 ) -> Floats:
-    """The health that one cycle a day can still use, at today's forecast price."""
-    usable_kwh = np.minimum(health_kwh, 2.0 * capacity_kwh * (problem.parameters.days - day))
-    return discount * price * usable_kwh / problem.parameters.health_per_kwh
+    """The health that one cycle a day can still use, at today's forecast price; and the
+    charge, halfway between the lowest and the highest tariff.
+    """
+    given = problem.parameters
+    usable_kwh = np.minimum(health_kwh, 2.0 * capacity_kwh * (given.days - day))
+    middle_tariff = (given.energy_price.min() + given.energy_price.max()) / 2
+    return discount * (price * usable_kwh / given.health_per_kwh + middle_tariff * charge_kwh)
 
 
 def _refill_cost(problem: Any, charge_kwh: Floats, _first_record: Floats) -> Floats:
@@ -59,6 +64,6 @@ POTENTIALS = {
     "refill_cost": Potential(("charge_kwh", "first_record"), _refill_cost),
     "sale_value": Potential(("charge_mwh",), _sale_value),
     "book_value": Potential(
-        ("health_kwh", "capacity_kwh", "day", "forecast_price", "discount"), _book_value
+        ("health_kwh", "capacity_kwh", "charge_kwh", "day", "forecast_price", "discount"), _book_value
     ),
 }

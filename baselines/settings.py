@@ -62,6 +62,8 @@ class Settings(Parameters):
     learning_rate: float = number(4e-3, above=0, at_most=1)
     batch_size: int = integer(256, at_least=2)
     gamma: float = number(1.0, above=0, at_most=1)
+    #: If given, the horizon 1 / (1 − gamma) grows geometrically from this over half the budget.
+    initial_gamma: float | None = number(None, above=0, below=1)
     net_arch: list[int] = checked([32, 32], _widths)
     activation: str = choice("relu", tuple(ACTIVATIONS))
     #: The bias of the policy's last layer at the start: one number, or one for each action.
@@ -80,6 +82,12 @@ class Settings(Parameters):
     control_variate: str | None = checked(None, _name)
     #: The value of what is stored, whose change is added to the reward.
     potential: str | None = choice(None, tuple(POTENTIALS))
+
+    def gamma_at(self, progress: float) -> float:
+        if self.initial_gamma is None:
+            return self.gamma
+        grown = min(2.0 * progress, 1.0)
+        return float(1 - (1 - self.initial_gamma) ** (1 - grown) * (1 - self.gamma) ** grown)
 
     def buffer_rows(self) -> int:
         raise NotImplementedError
@@ -170,6 +178,8 @@ def practice_problem(problem: Problem, settings: Settings) -> Problem:
 
 def _check_fit(settings: Settings, problem: Problem) -> None:
     practice_problem(problem, settings)
+    if settings.initial_gamma is not None and settings.gamma == 1:
+        raise InputError("initial_gamma needs a gamma below 1")
     actions = len(problem.action_names)
     if settings.control_variate not in (None, *problem.info_names):
         raise unknown_name("control_variate", settings.control_variate, problem.info_names)

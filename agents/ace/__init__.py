@@ -1,6 +1,6 @@
 """Adaptive Convex Enveloping: linear stochastic dynamic programs, solved with hyperplanes.
 
-After Yu, "Adaptive Convex Enveloping for Multidimensional Continuous Dynamic Programming".
+After Yu, "Adaptive Convex Enveloping for Multivariate Convex Dynamic Programming".
 """
 
 from .envelope import Envelope

@@ -34,6 +34,11 @@ def _add(solution: Solution, stage: int, point: Floats) -> None:
     solution.envelopes[stage].add(point, *_tangents(solution, stage, point))
 
 
+def _mixtures(model: Model) -> Floats:
+    """Each price state's own function, and the expectations that the stage before it uses."""
+    return np.unique(np.vstack([np.eye(model.price_states), model.price_transitions]), axis=0)
+
+
 def _checked_budget(model: Model, max_hyperplanes: int) -> int:
     limits = {"at_least": len(model.corners), "at_most": MAX_HYPERPLANES}
     return check_integer("max_hyperplanes", max_hyperplanes, **limits)
@@ -46,9 +51,7 @@ def _envelop(
     solution.envelopes[stage] = envelope = Envelope.empty(model.state_size, model.price_states)
     for corner in model.corners:
         add(corner)
-    # Each price state's own function, and the expectations that the stage before it uses.
-    mixtures = np.unique(np.vstack([np.eye(model.price_states), model.price_transitions]), axis=0)
-    partitions = unsettled = [Partition(envelope, mixture, tolerance) for mixture in mixtures]
+    partitions = unsettled = [Partition(envelope, one, tolerance) for one in _mixtures(model)]
     while unsettled:
         held = len(envelope)
         for partition in unsettled:
@@ -105,7 +108,7 @@ def refine(
 ) -> float:
     """Algorithm 3.3: add a hyperplane wherever a path meets an error above `tolerance`.
 
-    `paths` is paths × stages × state. Returns the mean error that was met at a state.
+    `paths` is paths × stages × state. Returns the mean error, over those and the price states.
     """
     model = solution.model
     states = model.check_state("paths", paths, ndim=3)
@@ -113,7 +116,7 @@ def refine(
     budget = _checked_budget(model, max_hyperplanes)
     if states.shape[1] != len(model.stages) or not len(states):
         raise InputError(f"paths must each have {len(model.stages)} states, got {states.shape}")
-    total = 0.0
+    total, mixtures = 0.0, _mixtures(model)
     for stage in reversed(range(len(model.stages))):
         envelope = solution.envelopes[stage]
         for corner in () if len(envelope) else model.corners:
@@ -122,11 +125,12 @@ def refine(
         for point, count in zip(points, visits, strict=True):
             values, slopes = _tangents(solution, stage, point)
             offsets = np.einsum("ijk,jk->ij", envelope.slopes, point - envelope.points)
-            error = float((values - (envelope.values + offsets).max(axis=1)).max())
-            total += count * max(error, 0.0)
-            if error > tolerance and len(envelope) < budget:
+            shortfalls = values[:, None] - envelope.values - offsets
+            errors = (mixtures @ shortfalls).min(axis=1).clip(min=0.0)
+            total += count * errors.mean()
+            if errors.max() > tolerance and len(envelope) < budget:
                 envelope.add(point, values, slopes)
-    return total / states.shape[0] / states.shape[1]
+    return float(total / states.shape[0] / states.shape[1])
 
 
 def solve_guided(

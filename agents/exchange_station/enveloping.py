@@ -1,6 +1,7 @@
 """The station solved by Adaptive Convex Enveloping, everywhere or along its own paths."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -8,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from battenv.agent import Agent
-from battenv.arrays import Floats, Observations
+from battenv.arrays import Flags, Floats, Observations
+from battenv.batch import checked_action
 from battenv.certificate import Certificate, simulated_bracket
 from battenv.parameters import Parameters, check_memory, choice, integer, number
-from battenv.problems.exchange_station.problem import ExchangeStation
+from battenv.problems.exchange_station.problem import ExchangeStation, Situation
 from battenv.seeds import episode_seeds
 from battenv.solution import Solution
 
 from .. import ace
 from ..ace.solver import MAX_HYPERPLANES, ORDERS
 from .episodes import episode_noise, visit
-from .lookahead import Outlook, best_flows, search_moves
+from .lookahead import Outlook, action_costs, best_flows, search_moves
 from .luck import luck
 from .statement import stage_scenarios, station_model
 
@@ -42,9 +44,9 @@ class AceSettings(_Settings):
 @dataclass(frozen=True, eq=False)
 class GuidedSettings(_Settings):
     #: On the mean error along fresh paths.
-    tolerance: float = number(0.02, at_least=1e-6)
+    tolerance: float = number(0.05, at_least=1e-6)
     paths: int = integer(12, at_least=1, at_most=10_000)
-    max_rounds: int = integer(40, at_least=1, at_most=10_000)
+    max_rounds: int = integer(60, at_least=1, at_most=10_000)
 
 
 class _EnvelopeAgent(Agent):
@@ -96,17 +98,34 @@ class _EnvelopeAgent(Agent):
         how = "a linear relaxation on conditional means of the Poisson law"
         return simulated_bracket(float(lower), costs, how, converged=solved.converged)
 
+    def _outlooks(self, now: Situation) -> Iterator[tuple[Flags, Outlook]]:
+        """The rows that share a stage and a price, with what they are judged by."""
+        model = self.problem.model
+        for stage, price_state in np.unique(np.column_stack(now[:2]), axis=0):
+            bar_cost = float(model.prices[stage, price_state] * model.kwh_per_bar)
+            future = self.envelopes.future(stage, price_state)
+            rows = (now.stage == stage) & (now.price_state == price_state)
+            yield rows, Outlook(bar_cost, *self.scenarios[stage], *future)
+
     def act(self, observations: Observations) -> Floats:
         model, now = self.problem.model, self.problem.read(observations)
         flows = np.empty((len(observations), model.bars), dtype=np.int64)
-        for stage, price_state in np.unique(np.column_stack(now[:2]), axis=0):
-            rows = (now.stage == stage) & (now.price_state == price_state)
-            bar_cost = float(model.prices[stage, price_state] * model.kwh_per_bar)
-            future = self.envelopes.future(stage, price_state)
-            outlook = Outlook(bar_cost, *self.scenarios[stage], *future)
+        for rows, outlook in self._outlooks(now):
             distinct, back = np.unique(now.levels[rows], axis=0, return_inverse=True)
             flows[rows] = best_flows(model, outlook, self._moves, distinct)[back.ravel()]
         return self.problem.action_for(now.levels, flows.clip(min=0), (-flows).clip(min=0))
+
+    def action_cost(self, observations: Observations, actions: Floats) -> Floats:
+        now = self.problem.read(self.as_batch(observations))
+        shape = len(now.stage), len(self.problem.action_names)
+        asked = checked_action(np.atleast_2d(actions), shape).astype(np.float64)
+        costs, levels = np.empty(len(asked)), now.levels.astype(np.float64)
+        for rows, outlook in self._outlooks(now):
+            costs[rows] = action_costs(self.problem.model, outlook, levels[rows], asked[rows])
+        return costs
+
+    def cost_to_go(self, observations: Observations) -> Floats:
+        return self.action_cost(observations, self.act(self.as_batch(observations)))
 
 
 class AceAgent(_EnvelopeAgent):

@@ -11,7 +11,7 @@ import numpy as np
 
 from battenv.arrays import Floats, Integers
 from battenv.jit import kernel, lean_kernel
-from battenv.problems.exchange_station.kernels import Model
+from battenv.problems.exchange_station.kernels import LEVEL, Model, move_batteries
 
 
 class Outlook(NamedTuple):
@@ -153,3 +153,26 @@ def best_flows(model: Model, outlook: Outlook, moves: Integers, levels: Integers
             if not improved or stride > 3:
                 stride = 0 if stride == 1 else max(stride // 3, 1)
     return found
+
+
+@kernel
+def after_decisions(model: Model, levels: Floats, actions: Floats) -> tuple[Floats, Floats, Floats]:
+    """The batteries below full, the stock to serve from, and the bars bought less those sold."""
+    state = np.zeros((len(levels), LEVEL + model.bars + 1))
+    stock, bought = np.empty(len(levels)), np.empty(len(levels))
+    state[:, LEVEL:] = levels
+    for row in range(len(levels)):
+        stock[row], _, charged, _, discharged = move_batteries(model, state, actions, row)
+        bought[row] = charged - model.sellback_share * discharged
+    return state[:, LEVEL:-1].copy(), stock, bought
+
+
+@kernel
+def action_costs(model: Model, outlook: Outlook, levels: Floats, actions: Floats) -> Floats:
+    """The expected cost from here on of each row's action."""
+    work, (left, stock, bought) = _new_work(outlook), after_decisions(model, levels, actions)
+    costs = outlook.bar_cost * bought
+    for row in range(len(levels)):
+        work.left[:] = left[row]
+        costs[row] += _cost_after(model, outlook, work, stock[row])
+    return costs

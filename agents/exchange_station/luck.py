@@ -8,23 +8,12 @@ taking it from the costs narrows their interval without bias.
 import numpy as np
 
 from battenv.arrays import Floats
-from battenv.jit import kernel
 from battenv.problems.exchange_station.arrivals import poisson_chances
-from battenv.problems.exchange_station.kernels import LEVEL, Model, move_batteries
 from battenv.problems.exchange_station.problem import ExchangeStation
 
 from .. import ace
 from .episodes import Noise, Visits
-
-
-@kernel
-def _after_decisions(model: Model, levels: Floats, actions: Floats) -> tuple[Floats, Floats]:
-    """The batteries below full, and the stock to serve from."""
-    state, stock = np.zeros((len(levels), LEVEL + model.bars + 1)), np.empty(len(levels))
-    state[:, LEVEL:] = levels
-    for row in range(len(levels)):
-        stock[row] = move_batteries(model, state, actions, row)[0]
-    return state[:, LEVEL:-1].copy(), stock
+from .lookahead import after_decisions
 
 
 def luck(problem: ExchangeStation, solution: ace.Solution, visits: Visits, noise: Noise) -> Floats:
@@ -40,7 +29,7 @@ def luck(problem: ExchangeStation, solution: ace.Solution, visits: Visits, noise
     for stage, rates in enumerate(problem.parameters.stage_rates):
         customers, now = noise.customers[:, stage], noise.price_states[:, stage]
         decided = visits.levels[:, stage].copy(), visits.actions[:, stage].copy()
-        left, stock = _after_decisions(model, *decided)
+        left, stock, _ = after_decisions(model, *decided)
         per_customer = np.tile(-model.bar_price * np.arange(model.bars, 0, -1), (len(rows), 1))
         for state in np.unique(now):
             future, here = solution.future(stage, state), now == state

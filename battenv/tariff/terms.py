@@ -141,7 +141,7 @@ def terms_of(tariff: Tariff, starts: pd.DatetimeIndex, step_minutes: float, seri
     rates = _rates(tariff, charges, days)
 
     minutes = (starts.hour * 60 + starts.minute).to_numpy(np.int64)
-    at = np.repeat(months.month - 1, lengths), starts.weekday.to_numpy(), minutes // 15
+    at = np.repeat(months.month - 1, lengths), starts.day_of_week.to_numpy(), minutes // 15
     period = tariff.schedule[at]
     closes = _block_ends(minutes, _window_minutes(tariff, step_minutes, notes), step_minutes, bounds)
     opened = np.maximum.accumulate(np.where(np.roll(closes, 1), np.arange(len(starts)), 0))

@@ -1,6 +1,6 @@
 """A station that swaps drivers' used batteries for full ones, and chooses when to charge them.
 
-After Yu, "Adaptive Convex Enveloping for Multidimensional Continuous Dynamic Programming".
+After Yu, "Adaptive Convex Enveloping for Multivariate Convex Dynamic Programming".
 """
 
 import json

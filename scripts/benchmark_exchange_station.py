@@ -1,0 +1,29 @@
+"""The exchange station's solvers: time, brackets, and the cost of evaluating the reference."""
+
+from collections.abc import Iterator
+
+from measure import Figure, best_seconds, solve_figure
+
+import battenv
+
+PLAIN, SELLBACK, MARKET = (f"ExchangeStation{kind}-v0" for kind in ("", "Sellback", "Market"))
+
+
+def figures() -> Iterator[Figure]:
+    battenv.make_agent("ace-guided", PLAIN, cache=False)  # compiles
+    yield solve_figure(PLAIN, "ace-guided", "15 s")
+    yield solve_figure(PLAIN, "ace", "120 s")
+    yield solve_figure(PLAIN, "dp")
+    yield solve_figure(SELLBACK, "ace-guided")
+    yield solve_figure(MARKET, "ace-guided")
+    for env_id, target, paper in (
+        (PLAIN, "1%", "634.90"),
+        (SELLBACK, "1%", "745.39 to 754.35"),
+        (MARKET, "2%", ""),
+    ):
+        found = battenv.make_agent("reference", env_id).certificate
+        bracket = f"{-found.upper:.2f} to {-found.lower:.2f}, {found.relative_gap:.2%}"
+        yield Figure(f"Bracket on the best profit of {env_id}", bracket, target, paper)
+        seconds = best_seconds(lambda env_id=env_id: battenv.evaluate("reference", env_id, 1000), 1)
+        what = f"Evaluating the reference on 1,000 episodes of {env_id}"
+        yield Figure(what, f"{seconds:.1f} s", "30 s")
