@@ -14,6 +14,7 @@ from .version import __version__
 if TYPE_CHECKING:
     from .agent import Agent, make_agent
     from .certificate import Certificate
+    from .datasets import write_dataset
     from .evaluation import Evaluation, evaluate
     from .fitting import fit_data
     from .loading import load_agent
@@ -42,6 +43,7 @@ _LAZY_MODULES = {
     "study_site": "site_study",
     "sweep": "results.sweeping",
     "train": "baselines",
+    "write_dataset": "datasets",
 }
 
 __all__ = [
@@ -67,6 +69,7 @@ __all__ = [
     "sweep",
     "tasks",
     "train",
+    "write_dataset",
 ]
 
 

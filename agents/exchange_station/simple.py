@@ -53,7 +53,7 @@ class RuleAgent(Agent):
         thresholds = np.unique(np.quantile(prices, np.linspace(0, 1, 21), method="lower")).tolist()
         covers = [*np.arange(0, 8.1, 0.5).tolist(), 12.0, 1e6]
         options = {
-            "closing_cover": [*np.arange(1, 3.1, 0.2).tolist(), 5.0, 1e6],
+            "closing_cover": [*np.arange(0.6, 3.1, 0.2).tolist(), 5.0, 1e6],
             "cheap_up_to": thresholds,
             "dear_cover": covers,
             "cheap_cover": covers,

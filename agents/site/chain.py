@@ -21,7 +21,9 @@ _LIKE_DAYS = (15, 8)
 #: The memory is fitted at this lag, since what empties a battery is a surplus that lasts.
 _MEMORY_HOURS = 2.0
 _POOLED_HOURS = 0.25
-_STRESS_QUANTILE, _SHARE_OF_BUSIER_KIND, _LEAST_MEMORY = 0.8, 0.5, 0.05
+_STRESS_QUANTILE, _SHARE_OF_BUSIER_KIND = 0.8, 0.5
+#: A few weeks understate how long a bad day stays bad, and hoping for relief loses the peak.
+_LEAST_MEMORY = 0.8
 
 
 @dataclass(frozen=True, eq=False)

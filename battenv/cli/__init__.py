@@ -18,6 +18,7 @@ _COMMANDS = {
     "evaluate": "evaluate:evaluate",
     "leaderboard": "leaderboard:leaderboard",
     "sweep": "sweep:sweep",
+    "dataset": "dataset:dataset",
     "inspect": "inspect:inspect",
     "bill": "bill:bill",
     "site": "site:site",

@@ -1,5 +1,7 @@
 """The problem that a command's ENV, `--set` and `--data` choose."""
 
+import os
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,6 +42,8 @@ def chosen_problem(
     from ..fitting import fit_data
     from ..registry import get_task
 
+    if ":" in env and os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())  # module:id may name a file of the user's
     task, given = get_task(env), parse_assignments("--set", assignments)
     problem = task.make_problem(**given)
     if data is None:

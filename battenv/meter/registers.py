@@ -81,10 +81,13 @@ def is_register(column: Column, instants: Integers, chosen: bool | None) -> bool
     return False
 
 
-def register_notes(name: str, dropped: int, restarts: int) -> list[str]:
+def register_notes(name: str, dropped_lines: Integers, restarts: int) -> list[str]:
     notes = [f"{name!r} is a running total, and its rises are used (--no-cumulative changes this)"]
-    if dropped:
-        notes.append(f"{name!r}: left out {counted(dropped, 'reading')} that broke the rising order")
+    if dropped_lines.size:
+        notes.append(
+            f"{name!r}: left out {counted(dropped_lines.size, 'reading')} that broke the rising "
+            f"order, the first on line {dropped_lines[0]}"
+        )
     if restarts:
         notes.append(f"{name!r} restarts {counted(restarts, 'time')}; energy just before is unknown")
     return notes

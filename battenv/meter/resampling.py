@@ -63,7 +63,7 @@ def register_series(column: Column, line: Timeline, notes: list[str]) -> Series:
     instants = line.instants[given][kept]
     edges = line.edges(int(instants[0]), int(instants[-1]))
     series = _series(column, line, edges, np.diff(np.interp(edges, instants, totals)) * HOUR / line.step)  # fmt: skip
-    notes += register_notes(column.name, given.sum() - len(kept), restarts)
+    notes += register_notes(column.name, np.delete(line.readings.lines[given], kept), restarts)
     unread = np.append(np.diff(instants) > 1.5 * line.step, False) & (np.diff(totals, append=0) > 0)
     series.estimated[:] = unread[np.searchsorted(instants, edges[:-1], side="right").clip(1) - 1]
     if series.estimated.any():

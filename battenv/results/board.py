@@ -49,6 +49,11 @@ class Leaderboard:
     def to_markdown(self) -> str:
         return "\n".join(map(layout.markdown, self.text_tables()))
 
+    def to_html(self) -> str:
+        from ..report import render_report
+
+        return render_report(self)
+
     def __str__(self) -> str:
         return self.to_markdown()
 
@@ -59,6 +64,7 @@ class Leaderboard:
             result.save(folder / "results" / result.file_name)
         store.write_text(folder / "leaderboard.json", json.dumps(self.to_json(), indent=1) + "\n")
         store.write_text(folder / "leaderboard.md", self.to_markdown())
+        store.write_text(folder / "leaderboard.html", self.to_html())
 
 
 def _row_json(row: Row) -> dict[str, Any]:

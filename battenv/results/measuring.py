@@ -22,6 +22,8 @@ from .record import QUANTILES, Result
 
 MAX_TRACED_STEPS = 7300
 MAX_TRACE_POINTS = 96
+#: A longer command holds a whole meter record, which no shell would take.
+MAX_COMMAND_CHARACTERS = 20_000
 
 
 @dataclass
@@ -127,6 +129,7 @@ def measure(
     if label == "reference":
         label = problem.task.reference
     fields = {"settings": plain(settings), **_origin(policy, run, problem, label)}
+    command = _command(spec or "", evaluation, run, fields["settings"]) if spec or run else ""
     result = Result(
         env=problem.task.id,
         parameters=problem.changed_parameters(),
@@ -146,7 +149,7 @@ def measure(
         certificate=evaluation.certificate,
         foresight=evaluation.foresight,
         evaluation_seconds=evaluation_seconds,
-        command=_command(spec or "", evaluation, run, fields["settings"]) if spec or run else "",
+        command=command if len(command) <= MAX_COMMAND_CHARACTERS else "",
         battenv_version=__version__,
         **fields,
         **_first_episode(policy, evaluation),

@@ -1,0 +1,71 @@
+"""Fuzz the readers of meter files and tariffs, with atheris.
+
+Usage: python scripts/fuzz_readers.py meter|tariff -max_total_time=120 -rss_limit_mb=2048 -timeout=10
+
+An input must give a result or an `InputError`. The corpus starts from the tests' sample files.
+"""
+
+import json
+import runpy
+import sys
+import tempfile
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+import atheris
+import pandas as pd
+
+with atheris.instrument_imports(include=["battenv.meter", "battenv.tariff", "battenv.text_files"]):
+    from battenv.errors import InputError
+    from battenv.meter.site import SiteData, read_site
+    from battenv.tariff import bill, read_tariff
+
+SAMPLES = Path(__file__).parent.parent / "tests" / "meter" / "test_meter_kinds.py"
+TIERS = [{"rate": 0.1, "adj": 0.01, "max": 100, "unit": "kWh/kW", "sell": 0.05}, {"rate": 0.2}]
+URDB = {
+    "energyratestructure": [TIERS], "flatdemandstructure": [[{"rate": 3, "max": 9}, {"rate": 1}]],
+    "flatdemandmonths": [0] * 12, "demandratestructure": [[{"rate": 2}]], "demandwindow": 30,
+    "lookbackpercent": 0.5, "lookbackrange": 3, "dgrules": "Net Billing Hourly", "mincharge": 5,
+    "minchargeunits": "$/day", "fixedmonthlycharge": 2, "demandrateunit": "hp daily",
+}  # fmt: skip
+SHORT_FORM = """export = 0.1
+demand_window_minutes = 120
+minimum_per_year = 9
+[[energy]]
+tiers = [{up_to = 5, price = 1}, {price = 2}]
+[[demand]]
+price = 1
+months = [1, 2]
+days = "weekdays"
+hours = ["22:00-06:30"]
+ratchet = 0.5
+"""
+HOURS = pd.date_range("2020-01-25", periods=300, freq="h")
+SITE = SiteData(pd.DataFrame({"load_kw": HOURS.hour * 1.0, "solar_kw": 5.0}, HOURS), 60)
+
+
+def main() -> None:
+    is_meter = sys.argv.pop(1) == "meter"
+    samples = [json.dumps(URDB), json.dumps({"items": [URDB]}), SHORT_FORM]
+    if is_meter:  # short ones, so that an edit is likely to hit something that matters
+        kinds = runpy.run_path(str(SAMPLES))["KINDS"]
+        samples = [text[: None if name[:5] in ("green", "nem12") else 900] for name, text in kinds.items()]
+    warnings.simplefilter("error")
+    with tempfile.TemporaryDirectory() as corpus, tempfile.TemporaryDirectory() as scratch:
+        for number, sample in enumerate(samples):
+            content = sample.encode() if isinstance(sample, str) else sample
+            Path(corpus, str(number)).write_bytes(content)
+        path = Path(scratch, "input.txt")
+
+        def one_input(data: bytes) -> None:
+            path.write_bytes(data)
+            with suppress(InputError):
+                read_site(path) if is_meter else bill(SITE, read_tariff(path))
+
+        atheris.Setup([*sys.argv, corpus], one_input)
+        atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main()
