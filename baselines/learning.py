@@ -21,14 +21,14 @@ from battenv.seeds import episode_seeds
 
 from .checkpoint import load_checkpoint, save_checkpoint
 from .models import make_model, network_of, set_gamma
-from .run import CHECKPOINT_FILE, Run, TrainedAgent, write_run
+from .run import CHECKPOINT_FILE, Run, TrainedAgent, read_agent, write_policy, write_run
 from .settings import Settings
 from .shaping import training_env
 
 CHECKPOINT_SECONDS = 5.0
-CURVE_POINTS = 12
+CURVE_POINTS = 24
 #: About what one point of the curve simulates. A tail needs more episodes than a mean.
-CURVE_STEPS, MAX_CURVE_EPISODES, TAIL_CURVE_EPISODES = 25_000, 500, 1000
+CURVE_STEPS, MAX_CURVE_EPISODES, TAIL_CURVE_EPISODES = 100_000, 1000, 2000
 
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -54,7 +54,7 @@ def tuning_objective(agent: TrainedAgent) -> float:
     """The objective on a few episodes that are the same for every run."""
     problem, objective = agent.problem, agent.problem.task.objective
     most = MAX_CURVE_EPISODES if objective == "mean" else TAIL_CURVE_EPISODES
-    affordable = CURVE_STEPS * (1 if objective == "mean" else 8) // problem.horizon
+    affordable = CURVE_STEPS * (1 if objective == "mean" else 4) // problem.horizon
     episodes = min(max(affordable, 2), most, problem.distinct_episodes or most)
     costs = episode_costs(agent, problem, episode_seeds("tuning", 0, episodes))
     return float(statistic(objective, costs, problem.risk_level))
@@ -90,11 +90,10 @@ class _Session(BaseCallback):
             self._learner.learn(steps_left, self, log_interval=2**62, reset_num_timesteps=False)
         self._add_curve_point()
         self._update(finished=True)
-        agent = self._agent()
-        write_run(self._folder, agent.run, agent.network)
+        write_run(self._folder, self._run)
         (self._folder / CHECKPOINT_FILE).unlink(missing_ok=True)
-        self._report(agent.run, agent.run.steps_done)
-        return agent
+        self._report(self._run, self._run.steps_done)
+        return read_agent(self._folder, self._run, self._problem)
 
     def _on_step(self) -> bool:
         return True
@@ -108,9 +107,8 @@ class _Session(BaseCallback):
         has_begun = steps > getattr(self._settings, "learning_starts", 0)
         if has_begun and time.perf_counter() - self._saved_at >= CHECKPOINT_SECONDS:
             self._update()
-            agent = self._agent()
-            save_checkpoint(self._folder / CHECKPOINT_FILE, agent.run, self._learner, self._env)
-            write_run(self._folder, agent.run, agent.network)
+            save_checkpoint(self._folder / CHECKPOINT_FILE, self._run, self._learner, self._env)
+            write_run(self._folder, self._run)
             self._saved_at = time.perf_counter()
         self._report(self._run, steps)
 
@@ -120,7 +118,11 @@ class _Session(BaseCallback):
         )
 
     def _add_curve_point(self) -> None:
-        point = [self._learner.num_timesteps, tuning_objective(self._agent())]
+        agent = self._agent()
+        point = [self._learner.num_timesteps, tuning_objective(agent)]
+        # A resumed run passes through the same points, so a policy ahead of its checkpoint is safe.
+        if not self._settings.keep_best or all(point[1] <= old for _, old in self._run.curve):
+            write_policy(self._folder, agent.network)
         self._run = replace(self._run, curve=[*self._run.curve, point])
 
     def _update(self, finished: bool = False) -> None:

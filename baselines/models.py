@@ -61,7 +61,7 @@ def make_model(env: TrainingEnv, seed: int, settings: Settings) -> Model:
         model = _ppo(settings, shared)
     model.set_logger(Logger(None, []))  # the default one leaves a folder behind
     with torch.no_grad():
-        _policy_layers(model)[-1].bias += torch.tensor(settings.initial_action)
+        _policy_layers(model)[-1].bias.add_(torch.tensor(settings.initial_action))
     if isinstance(model, TD3):
         model.actor_target.load_state_dict(model.actor.state_dict())
     return model

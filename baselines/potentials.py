@@ -64,6 +64,7 @@ POTENTIALS = {
     "refill_cost": Potential(("charge_kwh", "first_record"), _refill_cost),
     "sale_value": Potential(("charge_mwh",), _sale_value),
     "book_value": Potential(
-        ("health_kwh", "capacity_kwh", "charge_kwh", "day", "forecast_price", "discount"), _book_value
+        ("health_kwh", "capacity_kwh", "charge_kwh", "day", "forecast_price", "discount"),
+        _book_value,
     ),
 }

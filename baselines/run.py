@@ -90,10 +90,11 @@ def read_run(folder: Path) -> Run:
     return Run.from_json(store.load_json(folder / RUN_FILE, "run"), folder / RUN_FILE)
 
 
-def write_run(folder: Path, run: Run, network: Network | None = None) -> None:
-    """The record goes last, so that it never tells of a policy that is not there."""
-    if network is not None:
-        store.save_archive(folder / POLICY_FILE, "policy", *network.stored())
+def write_policy(folder: Path, network: Network) -> None:
+    store.save_archive(folder / POLICY_FILE, "policy", *network.stored())
+
+
+def write_run(folder: Path, run: Run) -> None:
     store.save_json(folder / RUN_FILE, "run", run.to_json())
 
 
@@ -105,7 +106,7 @@ def read_agent(folder: Path, run: Run, problem: Problem) -> TrainedAgent:
 
 
 def load_run(folder: store.PathLike) -> TrainedAgent:
-    """The agent that `train` left in a folder: the last checkpoint's, if the run is unfinished."""
+    """The agent that `train` left in a folder, even if the run is unfinished."""
     folder = Path(folder)
     if not (folder / RUN_FILE).is_file():
         raise InputError(f"{folder} is not a training run: it holds no {RUN_FILE}")

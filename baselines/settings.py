@@ -76,6 +76,8 @@ class Settings(Parameters):
     reward_clip: float | None = number(None, above=0)
     #: Parameters of the training episodes that differ from the problem's, such as fewer days.
     practice: dict[str, Any] = checked(dict, _table)
+    #: End with the policy of the learning curve's best point, in place of the last.
+    keep_best: bool = flag(True)
     #: Learn from minus the cost, even where the task's reward is a risk measure's.
     risk_neutral: bool = flag(False)
     #: The info of `naive`, on the same noise, that is added to the reward.

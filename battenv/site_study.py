@@ -91,7 +91,9 @@ class SiteStudy:
         if load_entry("battenv.agents.site.foresight:has_tiers")(self.problem):
             notes.append("with tiers, foresight is a good plan and not a proved least cost")
         elif not np.isclose(plan.cost, plan.info("cost").sum(), rtol=1e-6):
-            notes.append("at these prices foresight is a lower bound, which its plan does not reach")
+            notes.append(
+                "at these prices foresight is a lower bound, which its plan does not reach"
+            )
         return notes
 
     def dispatch(self) -> pd.DataFrame:
@@ -100,7 +102,11 @@ class SiteStudy:
         frame = self.problem.site.frame.iloc[terms.bounds[months[0]] : terms.bounds[months[-1] + 1]]
         columns = {name: frame[name].to_numpy() for name in ("load_kw", "solar_kw")}
         for each in self.outcomes[1:]:
-            for label, name in (("battery_kw", "applied_kw"), ("charge_kwh",) * 2, ("grid_kw",) * 2):
+            for label, name in (
+                ("battery_kw", "applied_kw"),
+                ("charge_kwh",) * 2,
+                ("grid_kw",) * 2,
+            ):
                 columns[f"{label}[{each.agent}]"] = each.info(name)
         return pd.DataFrame(columns, index=frame.index.rename("start"))
 
@@ -120,7 +126,7 @@ class SiteStudy:
 class _Replay:
     actions: Any
 
-    def predict(self, observation: Any, state: Any = None, **_: Any) -> tuple[Any, Any]:
+    def predict(self, observation: Any, state: Any = None, *_: Any, **__: Any) -> tuple[Any, Any]:
         return [[next(self.actions)]], state
 
 
@@ -129,7 +135,9 @@ def _outcome(name: str, agent: Any, problem: Site, cache: bool) -> Outcome:
     if agent == FORESIGHT:
         solve = load_entry("battenv.agents.site.foresight:month_foresight")
         plans = [solve(problem, month) for month in problem.model.months]
-        replays = (_Replay(iter(p.battery_kw / (problem.parameters.power_kw or 1.0))) for p in plans)
+        replays = (
+            _Replay(iter(p.battery_kw / (problem.parameters.power_kw or 1.0))) for p in plans
+        )
         episodes = [record_episode(replay, problem, at) for at, replay in enumerate(replays)]
         return Outcome(name, np.array([plan.cost for plan in plans]), episodes)
     if isinstance(agent, str):
@@ -154,10 +162,18 @@ def study_site(
         agents = {each if isinstance(each, str) else type(each).__name__: each for each in given}
     # Users' agents go first, so that a mistake in one shows before any long solve.
     own = {
-        name: load_agent(agent, problem, cache=cache) if isinstance(agent, str | os.PathLike) else batched(agent, problem)
-        for name, agent in agents.items() if name not in CONTROLLERS
-    }  # fmt: skip
+        name: load_agent(agent, problem, cache=cache)
+        if isinstance(agent, str | os.PathLike)
+        else batched(agent, problem)
+        for name, agent in agents.items()
+        if name not in CONTROLLERS
+    }
     submit = (executor or local_executor()).submit
-    jobs = {name: submit(_outcome, name, name, problem, cache) for name in (*CONTROLLERS[::-1], FORESIGHT)}
+    jobs = {
+        name: submit(_outcome, name, name, problem, cache)
+        for name in (*CONTROLLERS[::-1], FORESIGHT)
+    }
     extra = [_outcome(name, agent, problem, cache) for name, agent in own.items()]
-    return SiteStudy(problem, [*(jobs[name].result() for name in CONTROLLERS), *extra, jobs[FORESIGHT].result()])
+    return SiteStudy(
+        problem, [*(jobs[name].result() for name in CONTROLLERS), *extra, jobs[FORESIGHT].result()]
+    )

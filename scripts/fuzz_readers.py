@@ -1,8 +1,8 @@
 """Fuzz the readers of meter files and tariffs, with atheris.
 
-Usage: python scripts/fuzz_readers.py meter|tariff -max_total_time=120 -rss_limit_mb=2048 -timeout=10
+Usage: python scripts/fuzz_readers.py KIND -max_total_time=120 -rss_limit_mb=2048 -timeout=10
 
-An input must give a result or an `InputError`. The corpus starts from the tests' sample files.
+KIND is meter or tariff. An input must give a result or an `InputError`.
 """
 
 import json
@@ -16,7 +16,9 @@ from pathlib import Path
 import atheris
 import pandas as pd
 
-with atheris.instrument_imports(include=["battenv.meter", "battenv.tariff", "battenv.text_files"]):
+READERS = ["battenv.meter", "battenv.tariff", "battenv.text_files"]
+# numba cannot compile a function that has been instrumented.
+with atheris.instrument_imports(include=READERS, exclude=["battenv.tariff.charges"]):
     from battenv.errors import InputError
     from battenv.meter.site import SiteData, read_site
     from battenv.tariff import bill, read_tariff
@@ -50,7 +52,9 @@ def main() -> None:
     samples = [json.dumps(URDB), json.dumps({"items": [URDB]}), SHORT_FORM]
     if is_meter:  # short ones, so that an edit is likely to hit something that matters
         kinds = runpy.run_path(str(SAMPLES))["KINDS"]
-        samples = [text[: None if name[:5] in ("green", "nem12") else 900] for name, text in kinds.items()]
+        samples = [
+            text[: None if name[:5] in ("green", "nem12") else 900] for name, text in kinds.items()
+        ]
     warnings.simplefilter("error")
     with tempfile.TemporaryDirectory() as corpus, tempfile.TemporaryDirectory() as scratch:
         for number, sample in enumerate(samples):

@@ -119,7 +119,9 @@ class _Table:
                 chances, spare = poisson_chances(rate), np.empty(self.size)
                 expected, shares = chances[0] * values, rates[queue] / rate
                 for chance in chances[1 : np.flatnonzero(chances > _NEGLIGIBLE)[-1] + 1]:
-                    _serve_one(values, self.swaps[queue], shares, gains[queue], model.penalty, spare)
+                    _serve_one(
+                        values, self.swaps[queue], shares, gains[queue], model.penalty, spare
+                    )
                     values, spare = spare, values
                     _add_scaled(expected, chance, values)
                 values = expected

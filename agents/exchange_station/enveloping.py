@@ -105,7 +105,8 @@ class _EnvelopeAgent(Agent):
             bar_cost = float(model.prices[stage, price_state] * model.kwh_per_bar)
             future = self.envelopes.future(stage, price_state)
             rows = (now.stage == stage) & (now.price_state == price_state)
-            yield rows, Outlook(bar_cost, *self.scenarios[stage], *future)
+            chances, customers = self.scenarios[stage]
+            yield rows, Outlook(bar_cost, chances, customers, future.intercepts, future.slopes)
 
     def act(self, observations: Observations) -> Floats:
         model, now = self.problem.model, self.problem.read(observations)

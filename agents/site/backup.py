@@ -58,7 +58,9 @@ def _peaks_cost(
     for row in range(1 + (across > 0)):
         value = _along_charge(later, first + row, second, cell, position - cell)
         if up > 0:
-            value += up * (_along_charge(later, first + row, second + 1, cell, position - cell) - value)
+            value += up * (
+                _along_charge(later, first + row, second + 1, cell, position - cell) - value
+            )
         cost += value * (across if row else 1.0 - across)
     return cost
 

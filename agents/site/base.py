@@ -89,7 +89,11 @@ class Outlook:
         first = terms.bounds[month]
         past = np.arange(max(first - RECENT_DAYS * calendar.slots_per_day, 0), first)
         starts, net_kw = problem.site.frame.index[past], problem.net_kw[past]
-        at = terms.months[month].month - 1, starts.day_of_week, starts.hour * 4 + starts.minute // 15
+        at = (
+            terms.months[month].month - 1,
+            starts.day_of_week,
+            starts.hour * 4 + starts.minute // 15,
+        )
         levels_kw = np.zeros(problem.slots)
         for slot, charge in enumerate(terms.charges[month]):
             low_kw, levels_kw[slot] = 0.0, net_kw.max(initial=0.0)

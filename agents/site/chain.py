@@ -70,4 +70,6 @@ def fit_chain(problem: Site, today: int) -> Chain:
     scores *= days_kw[0].std(axis=0)
     early, late = scores[:, :-lag], scores[:, lag:]
     correlation = (early * late).sum() / max(np.sqrt((early**2).sum() * (late**2).sum()), 1e-30)
-    return Chain(levels_kw, _transition(float(np.clip(correlation, _LEAST_MEMORY, 0.98)) ** (1 / lag)))
+    return Chain(
+        levels_kw, _transition(float(np.clip(correlation, _LEAST_MEMORY, 0.98)) ** (1 / lag))
+    )

@@ -28,7 +28,7 @@ class Foresight:
 
 
 def _block_sums(ends: Flags) -> sparse.csr_array:
-    blocks = np.cumsum(ends) - ends
+    blocks = np.append(0, np.cumsum(ends[:-1]))
     return sparse.csr_array((np.ones(len(ends)), (blocks, np.arange(len(ends)))))
 
 
@@ -40,7 +40,9 @@ def _plan(problem: Site, month: int, margins: Margins) -> tuple[float, Floats]:
     settled, settles = _block_sums(terms.settles[span]), terms.settles[span]
     firsts, lasts = blocks_of(terms.closes_window[span])
     windows, slots = np.nonzero(terms.in_window[span][lasts])
-    means = (sparse.diags_array(1 / (lasts - firsts + 1)) @ _block_sums(terms.closes_window[span]))[windows]  # fmt: skip
+    means = (sparse.diags_array(1 / (lasts - firsts + 1)) @ _block_sums(terms.closes_window[span]))[
+        windows
+    ]
     peaks = sparse.csr_array(np.eye(problem.slots + 1)[slots])
     each = sparse.eye_array(settled.shape[0])
     gain, loss = hours * battery.charge_efficiency, hours / battery.discharge_efficiency
@@ -58,7 +60,9 @@ def _plan(problem: Site, month: int, margins: Margins) -> tuple[float, Floats]:
     tier = margins.energy[terms.period[span]]
     buy = terms.import_price[span] + tier
     sell = terms.export_price[span] + tier * (terms.tariff.export == "net")
-    cost = np.concatenate([np.zeros(3 * steps), hours * buy[settles], -hours * sell[settles], margins.demand, [0]])  # fmt: skip
+    cost = np.concatenate(
+        [np.zeros(3 * steps), hours * buy[settles], -hours * sell[settles], margins.demand, [0]]
+    )
     upper = np.concatenate(
         [
             np.repeat([battery.power_kw, battery.power_kw, battery.capacity_kwh], steps),
@@ -74,7 +78,9 @@ def _plan(problem: Site, month: int, margins: Margins) -> tuple[float, Floats]:
     require_optimum(highs, f"the dispatch of {terms.months[month]}")
     charge_kwh = np.array(highs.getSolution().col_value[2 * steps : 3 * steps])
     changes_kwh = np.diff(charge_kwh, prepend=problem.model.initial_kwh)
-    return highs.getObjectiveValue(), np.where(changes_kwh > 0, changes_kwh / gain, changes_kwh / loss)
+    return highs.getObjectiveValue(), np.where(
+        changes_kwh > 0, changes_kwh / gain, changes_kwh / loss
+    )
 
 
 def has_tiers(problem: Site) -> bool:
@@ -83,11 +89,17 @@ def has_tiers(problem: Site) -> bool:
 
 
 def month_foresight(problem: Site, month: int) -> Foresight:
-    terms, span, floors_kw = problem.terms, problem.terms.span(month), problem.model.floors_kw[month]
+    terms, span, floors_kw = (
+        problem.terms,
+        problem.terms.span(month),
+        problem.model.floors_kw[month],
+    )
     net_kw, sold_kw = problem.net_kw[span], problem.sold_kw[span]
 
     def billed(battery_kw: Floats) -> Foresight:
-        return Foresight(month_bill(terms, month, net_kw + battery_kw, sold_kw, floors_kw).total, battery_kw)
+        return Foresight(
+            month_bill(terms, month, net_kw + battery_kw, sold_kw, floors_kw).total, battery_kw
+        )
 
     plans = [billed(np.zeros(len(net_kw)))]
     for _ in range(_ROUNDS):
@@ -96,7 +108,11 @@ def month_foresight(problem: Site, month: int) -> Foresight:
         margins = margins_at(problem, month, month_totals(terms, month, grid_kw)[1], peaks_kw)
         linear_cost, battery_kw = _plan(problem, month, margins)
         if not has_tiers(problem):
-            least = linear_cost + terms.fixed[month] - terms.step_hours * sold_kw @ terms.export_price[span]
+            least = (
+                linear_cost
+                + terms.fixed[month]
+                - terms.step_hours * sold_kw @ terms.export_price[span]
+            )
             return Foresight(float(max(least, terms.minimum[month] or -np.inf)), battery_kw)
         plans.append(billed(battery_kw))
         if np.isclose(plans[-1].cost, plans[-2].cost):

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from battenv.arrays import Floats, Integers
+from battenv.arrays import Flags, Floats, Integers
 from battenv.highs import build_highs, require_optimum
 from battenv.parameters import Parameters, integer
 from battenv.problems.site.problem import Site, Situation
@@ -49,15 +49,19 @@ class _Plan:
                 [shared, -shared, None, None, None, None],
             ]
         )
-        limits = np.repeat([battery.power_kw, battery.power_kw, battery.capacity_kwh, np.inf, np.inf], size)  # fmt: skip
+        limits = np.repeat(
+            [battery.power_kw, battery.power_kw, battery.capacity_kwh, np.inf, np.inf], size
+        )
         upper = np.append(limits, np.full(self._slots + 1, np.inf))
         self._rows, self._columns = (np.arange(count, dtype=np.int32) for count in matrix.shape)
         zeros = np.zeros(matrix.shape[0])
-        self._highs = build_highs(np.zeros(len(upper)), np.zeros(len(upper)), upper, matrix, zeros, zeros)  # fmt: skip
+        self._highs = build_highs(
+            np.zeros(len(upper)), np.zeros(len(upper)), upper, matrix, zeros, zeros
+        )
         self._size = size
 
     def first_power_kw(
-        self, net_kw: Floats, prices: tuple[Floats, Floats], demand_prices: Floats, charged: Floats,
+        self, net_kw: Floats, prices: tuple[Floats, Floats], demand_prices: Floats, charged: Flags,
         charge_kwh: float, peaks_kw: Floats, worth: float,
     ) -> float:  # fmt: skip
         highs, size, blocks, count = self._highs, self._size, len(self._hours), self._scenarios
@@ -102,7 +106,9 @@ class MpcAgent(SiteAgent):
     def _scenarios_kw(self, step: int, steps: Integers) -> Floats:
         return self.problem.net_history.forecast(step, steps)[None]
 
-    def decide(self, month: int, step: int, charge_kwh: float, net_kw: float, peaks_kw: Floats) -> float:
+    def decide(
+        self, month: int, step: int, charge_kwh: float, net_kw: float, peaks_kw: Floats
+    ) -> float:
         terms, edges, battery = self.problem.terms, self._edges, self.problem.model.battery
         ahead, last = step + np.arange(edges[-1]), terms.bounds[month + 1] - 1
         steps, counts, lengths = np.minimum(ahead, last), ahead <= last, np.diff(edges)
@@ -118,10 +124,14 @@ class MpcAgent(SiteAgent):
             self._plans[month] = _Plan(self.problem, lengths * terms.step_hours, len(paths_kw))
         expected_kw = self.expected_share * self._outlook.holdable_kw(month)
         return self._plans[month].first_power_kw(
-            by_block(paths_kw), (by_block(buy), by_block(sell)), self._outlook.margins(month).demand,
-            by_block(terms.in_window[steps].T).T > 0, charge_kwh, np.maximum(peaks_kw, expected_kw),
+            by_block(paths_kw),
+            (by_block(buy), by_block(sell)),
+            self._outlook.margins(month).demand,
+            by_block(terms.in_window[steps].T).T > 0,
+            charge_kwh,
+            np.maximum(peaks_kw, expected_kw),
             max(buy.min(), 0.0) / battery.charge_efficiency * counts[-1],
-        )  # fmt: skip
+        )
 
     def power_kw(self, now: Situation) -> Floats:
         return np.array([self.decide(*row) for row in zip(*now, strict=True)])
@@ -144,5 +154,7 @@ class ScenarioMpcAgent(MpcAgent):
             days_kw = self.problem.net_history.like_days(calendar.day[step], kind, max(10, count))
             order = np.argsort(-days_kw.clip(0).sum(axis=1), kind="stable")
             by_kind.append(days_kw[order[np.arange(count) * len(order) // count]])
-        paths_kw: Floats = np.array(by_kind)[calendar.weekend[calendar.day[steps]], :, calendar.slot[steps]].T  # fmt: skip
+        paths_kw: Floats = np.array(by_kind)[
+            calendar.weekend[calendar.day[steps]], :, calendar.slot[steps]
+        ].T
         return paths_kw

@@ -54,11 +54,16 @@ class RuleAgent(SiteAgent):
         changes: dict[str, Any] = {"split": "all", "test_months": problem.parameters.test_months}
         training = Site(problem.task, SiteParameters(**(vars(problem.parameters) | changes)))
         # The first month has no weeks before it, so it counts only if it is the only one.
-        months = np.arange(min(1, problem.first_test_month - 1), problem.first_test_month)[-_TUNING_MONTHS:]  # fmt: skip
+        months = np.arange(min(1, problem.first_test_month - 1), problem.first_test_month)[
+            -_TUNING_MONTHS:
+        ]
         names, batch = ("margin", "reserve", "fill"), Batch(training, len(rules) * len(months))
         every = dict(zip(names, np.repeat(rules, len(months), axis=0).T, strict=True))
         batch.start(seeds=np.tile(months, len(rules)).astype(np.uint64))
-        costs = sum(batch.outcome[COST].copy() for _ in play(cls(training, settings, Solution(facts=every)), batch))  # fmt: skip
+        costs = sum(
+            batch.outcome[COST].copy()
+            for _ in play(cls(training, settings, Solution(facts=every)), batch)
+        )
         best = np.argmin(np.reshape(costs, (len(rules), -1)).sum(axis=1).round(6))
         return Solution(facts=dict(zip(names, rules[best], strict=True)))
 
@@ -76,7 +81,9 @@ class RuleAgent(SiteAgent):
     def power_kw(self, now: Situation) -> Floats:
         battery, rule = self.problem.model.battery, self.solution.facts
         steps, firsts, rows = np.unique(now.step, return_index=True, return_inverse=True)
-        known = np.array([*map(self._circumstances, now.month[firsts].tolist(), steps.tolist())])[rows]
+        known = np.array([*map(self._circumstances, now.month[firsts].tolist(), steps.tolist())])[
+            rows
+        ]
         buy, sell, lowest, highest = known[:, :4].T
         limits_kw = np.maximum(np.reshape(rule["margin"], (-1, 1)) * known[:, 4:], now.peaks_kw)
         charged = self.problem.terms.in_window[now.step]
@@ -92,7 +99,14 @@ class RuleAgent(SiteAgent):
         wanted_kw = reaching_kw(np.where(is_cheap, rule["fill"], rule["reserve"]))
         # Above its target it serves the site, and exports only where that pays.
         lowest_kw = np.where(is_dear & (sell * round_trip > lowest), -np.inf, -now.net_kw.clip(0))
-        wanted_kw = np.maximum(wanted_kw, np.where(is_dear | stores_surplus & (sell < buy * round_trip), lowest_kw, 0.0))  # fmt: skip
-        wanted_kw = np.where((now.net_kw < 0) & stores_surplus & ~(is_dear & (sell >= buy)), np.maximum(wanted_kw, -now.net_kw), wanted_kw)  # fmt: skip
+        wanted_kw = np.maximum(
+            wanted_kw,
+            np.where(is_dear | stores_surplus & (sell < buy * round_trip), lowest_kw, 0.0),
+        )
+        wanted_kw = np.where(
+            (now.net_kw < 0) & stores_surplus & ~(is_dear & (sell >= buy)),
+            np.maximum(wanted_kw, -now.net_kw),
+            wanted_kw,
+        )
         power_kw: Floats = np.minimum(wanted_kw, room_kw)
         return power_kw

@@ -55,7 +55,9 @@ class _Month:
         for slot in range(len(problem.terms.charges[month])):
             nodes[slot] = _peak_nodes_kw(top_kw, likely_kw[slot], settings.peak_levels >> slot)
         battery = problem.model.battery
-        self.grid = Grid(battery, max(battery.capacity_kwh, 1e-9) / (settings.charge_levels - 1), *nodes)
+        self.grid = Grid(
+            battery, max(battery.capacity_kwh, 1e-9) / (settings.charge_levels - 1), *nodes
+        )
         self._shape = STATES, *map(len, nodes), settings.charge_levels
 
     def prices(self, now: int, steps: Integers) -> list[Prices]:
@@ -72,15 +74,25 @@ class _Month:
         tables, values = np.empty((len(steps) + 1, *self._shape)), np.empty(self._shape)
         tables[-1], kind = at_midnight, calendar.weekend[calendar.day[steps[0]]]
         for at, prices in reversed(list(enumerate(self.prices(known_at, steps)))):
-            back_up(self.grid, prices, chain.net_kw[kind, calendar.slot[steps[at]]], tables[at + 1], values)  # fmt: skip
-            np.matmul(chain.transition, values.reshape(STATES, -1), out=tables[at].reshape(STATES, -1))
+            back_up(
+                self.grid,
+                prices,
+                chain.net_kw[kind, calendar.slot[steps[at]]],
+                tables[at + 1],
+                values,
+            )
+            np.matmul(
+                chain.transition, values.reshape(STATES, -1), out=tables[at].reshape(STATES, -1)
+            )
         return tables
 
     def midnight_values(self) -> Floats:
         """The value expected after each day."""
         values = np.zeros((len(self.midnights) - 1, *self._shape))
         for day, before in pairwise(reversed(range(len(values)))):
-            values[before] = self.day_tables(day, values[day], self._first_chain, self.midnights[0])[0]
+            values[before] = self.day_tables(
+                day, values[day], self._first_chain, self.midnights[0]
+            )[0]
         return values
 
 
@@ -106,23 +118,34 @@ class StochasticAgent(SiteAgent):
 
     @classmethod
     def solve(cls, problem: Site, settings: StochasticSettings, executor: Executor) -> Solution:
-        months = [m for m in problem.model.months.tolist() if len(problem.terms.charges[m]) <= MAX_PEAKS]
+        months = [
+            m for m in problem.model.months.tolist() if len(problem.terms.charges[m]) <= MAX_PEAKS
+        ]
         states = STATES * settings.charge_levels * settings.peak_levels**2 / 2
         tables = (len(months) + 1) * (32 + problem.calendar.slots_per_day)
         check_memory("charge_levels and peak_levels over these months", 8 * states * tables)
         jobs = {str(m): executor.submit(_midnight_values, problem, settings, m) for m in months}
         return Solution({month: job.result() for month, job in jobs.items()})
 
-    def decide(self, month: int, step: int, charge_kwh: float, net_kw: float, peaks_kw: Floats) -> float:
+    def decide(
+        self, month: int, step: int, charge_kwh: float, net_kw: float, peaks_kw: Floats
+    ) -> float:
         calendar = self.problem.calendar
         if month not in self._months:
-            plan, stored = _Month(self._outlook, self.settings, month), self.solution.arrays.get(str(month))
+            plan, stored = (
+                _Month(self._outlook, self.settings, month),
+                self.solution.arrays.get(str(month)),
+            )
             self._months[month] = plan, plan.midnight_values() if stored is None else stored
         plan, midnight_values = self._months[month]
         day = int(np.searchsorted(plan.midnights, step, side="right")) - 1
         if self._days.get(month, (-1,))[0] != day:
             chain = fit_chain(self.problem, calendar.day[step])
-            self._days[month] = day, chain, plan.day_tables(day, midnight_values[day], chain, plan.midnights[day])  # fmt: skip
+            self._days[month] = (
+                day,
+                chain,
+                plan.day_tables(day, midnight_values[day], chain, plan.midnights[day]),
+            )
         _, chain, tables = self._days[month]
         weights = chain.weights(calendar.weekend[calendar.day[step]], calendar.slot[step], net_kw)
         later = np.tensordot(weights, tables[step - plan.midnights[day] + 1], 1)

@@ -15,9 +15,15 @@ ExportOption = Annotated[
     typer.Option(metavar="net|PRICE", help="What exports earn, in place of the tariff's rule."),
 ]
 _COLUMNS = {
-    "import_kwh": "import kWh", "export_kwh": "export kWh", "peak_kw": "peak kW", "energy": "energy",
-    "demand": "demand", "fixed": "fixed", "minimum_topup": "to minimum", "total": "total",
-}  # fmt: skip
+    "import_kwh": "import kWh",
+    "export_kwh": "export kWh",
+    "peak_kw": "peak kW",
+    "energy": "energy",
+    "demand": "demand",
+    "fixed": "fixed",
+    "minimum_topup": "to minimum",
+    "total": "total",
+}
 
 
 @with_read_options
@@ -39,11 +45,15 @@ def bill(
     found = billing.bill(read_site(file, read_options), rates)
     months = [asdict(each) | {"demand": each.demand, "total": each.total} for each in found.months]
     if as_json:
-        print_json({"tariff": rates.name, "months": months, "total": found.total, "notes": found.notes})
+        print_json(
+            {"tariff": rates.name, "months": months, "total": found.total, "notes": found.notes}
+        )
         return
-    totals = {name: (max if name == "peak_kw" else sum)(m[name] for m in months) for name in _COLUMNS}
+    totals = {
+        name: (max if name == "peak_kw" else sum)(m[name] for m in months) for name in _COLUMNS
+    }
     rows = (
-        (month["month"], *(f"{month[name]:z,.2f}" for name in _COLUMNS))
+        (str(month["month"]), *(f"{month[name]:z,.2f}" for name in _COLUMNS))
         for month in (*months, {"month": "all", **totals})
     )
     print_table(f"{file.name} under {rates.name}", ("month", *_COLUMNS.values()), rows)

@@ -40,7 +40,9 @@ def _flag(name: str) -> inspect.Parameter:
     annotation: Any = Annotated[kind, option]
     if name == "cumulative":
         annotation = Annotated[bool | None, typer.Option(f"{flag}/--no-{name}", help=text)]
-    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
 
 
 def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -51,7 +53,11 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
         options = ReadOptions(**{name: values.pop(name) for name in _FLAGS})
         command(**values, read_options=options)
 
-    own = [each for each in inspect.signature(command).parameters.values() if each.name != "read_options"]  # fmt: skip
+    own = [
+        each
+        for each in inspect.signature(command).parameters.values()
+        if each.name != "read_options"
+    ]
     parameters = [*own, *map(_flag, _FLAGS)]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in parameters}

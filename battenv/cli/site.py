@@ -53,7 +53,9 @@ def _print(study: "SiteStudy") -> None:
     from ..formatting import MISSING
 
     def cells(row: dict[str, Any]) -> tuple[str, ...]:
-        name = row["agent"] + {"naive": " (no battery)", "foresight": " (a bound)"}.get(row["agent"], "")
+        name = row["agent"] + {"naive": " (no battery)", "foresight": " (a bound)"}.get(
+            row["agent"], ""
+        )
         share = row["share_of_foresight"]
         money = (f"{row[key]:z,.2f}" for key in ("cost", "energy", "demand", "saving"))
         return name, *money, f"{share:z.1%}" if share == share else MISSING, f"{row['cycles']:,.0f}"
@@ -81,7 +83,9 @@ def _write(studies: list["SiteStudy"], plot: Path | None, dispatch: Path | None)
             table.insert(0, "capacity_kwh", study.problem.parameters.capacity_kwh)
         write_text(dispatch, (pd.concat(tables).round(4) + 0.0).to_csv(lineterminator="\n"))
     if plot is not None:
-        save_figure(studies[0].plot() if len(studies) == 1 else _plot_sizes(studies, new_figure()), plot)
+        save_figure(
+            studies[0].plot() if len(studies) == 1 else _plot_sizes(studies, new_figure()), plot
+        )
 
 
 def _plot_sizes(studies: list["SiteStudy"], figure: Any) -> Any:
@@ -147,12 +151,16 @@ def site(
     if tariff is None and "price_per_kwh" not in values:
         notes.append("no --tariff was given, so the prices are those of a made-up example")
     sizes = _sizes(
-        battery_kwh or str(values.get("capacity_kwh", "")), battery_kw or str(values.get("power_kw", "")), usual_kw
+        battery_kwh or str(values.get("capacity_kwh", "")),
+        battery_kw or str(values.get("power_kw", "")),
+        usual_kw,
     )
     studies = []
     with open_executor(scheduler) as executor, working("Running the controllers") as progress:
         for kwh, kw in sizes:
-            problem = get_task("Site-v0").make_problem(**values | {"capacity_kwh": kwh, "power_kw": kw})
+            problem = get_task("Site-v0").make_problem(
+                **values | {"capacity_kwh": kwh, "power_kw": kw}
+            )
             progress(f"Running the controllers with {kwh:g} kWh and {kw:g} kW")
             studies.append(study_site(problem, agents or (), cache=not no_cache, executor=executor))
     _write(studies, plot, dispatch)

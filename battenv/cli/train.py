@@ -47,10 +47,12 @@ def train(
         names = "env", "algo", "seed", "steps", "seconds", "cpu_seconds", "settings", "curve"
         print_json({"path": str(folder), **{name: getattr(run, name) for name in names}})
         return
+    objectives = [objective for _, objective in run.curve]
+    kept = min(objectives) if run.settings["keep_best"] else objectives[-1]
     print_lines(
         f"{task.name}, learned by {algo} from {run.steps_done:,} steps "
         f"in {seconds_text(run.seconds)}",
         f"On the tuning episodes, the {OBJECTIVE_NAMES[task.objective]} went from "
-        f"{run.curve[0][1]:,.6g} to {run.curve[-1][1]:,.6g}.",
+        f"{objectives[0]:,.6g} to {kept:,.6g}.",
         f"Saved in {folder}, which `battenv evaluate --agent` takes.",
     )

@@ -20,7 +20,9 @@ _EARLIEST, _LATEST = -HOUR, 4 * HOUR
 def zone_offsets(instants: Integers, zone: str) -> Integers:
     """How far ahead of UTC a zone's clock is, in seconds."""
     stamps = pd.DatetimeIndex(instants.astype("datetime64[s]"), tz="UTC")
-    local: Integers = stamps.tz_convert(zone).tz_localize(None).to_numpy("datetime64[s]").astype(np.int64)  # fmt: skip
+    local: Integers = (
+        stamps.tz_convert(zone).tz_localize(None).to_numpy("datetime64[s]").astype(np.int64)
+    )
     return local - instants
 
 
@@ -35,7 +37,9 @@ def _change_days(first_day: int, last_day: int, zone: str) -> tuple[Integers, In
 def change_days(wall: Integers, zone: str | None) -> tuple[Integers, Integers]:
     """The midnights of the days when clocks went forward, and back: in a zone, or in any."""
     span = int(wall.min()) // DAY, int(wall.max()) // DAY
-    forward, back = zip(*(_change_days(*span, each) for each in ([zone] if zone else _ZONES)), strict=True)  # fmt: skip
+    forward, back = zip(
+        *(_change_days(*span, each) for each in ([zone] if zone else _ZONES)), strict=True
+    )
     return np.unique(np.concatenate(forward)), np.unique(np.concatenate(back))
 
 
@@ -50,12 +54,14 @@ def clock_changes(wall: Integers, step: int, zone: str | None) -> list[tuple[int
     forward, back = change_days(wall, zone)
     changes = []
     for midnight in forward:
-        night = stamps[slice(*np.searchsorted(stamps, midnight + np.array([_EARLIEST, _LATEST + 1])))]
-        skips = np.flatnonzero(np.diff(night) == HOUR + step)
+        first, end = np.searchsorted(stamps, midnight + np.array([_EARLIEST, _LATEST + 1]))
+        skips = first + np.flatnonzero(np.diff(stamps[first:end]) == HOUR + step)
         if len(skips) == 1:
-            changes.append((int(night[skips[0]]) + step, HOUR))
+            changes.append((int(stamps[skips[0]]) + step, HOUR))
     for midnight in back:
-        night = slice(*np.searchsorted(stamps, midnight + np.array([_EARLIEST - HOUR, _LATEST + 1])))
+        night = slice(
+            *np.searchsorted(stamps, midnight + np.array([_EARLIEST - HOUR, _LATEST + 1]))
+        )
         # Where two exports overlap, every stamp has copies, and these have twice as many.
         doubled = stamps[night][copies[night] >= 2 * copies[night].min(initial=len(wall))]
         if len(doubled) == HOUR // step and doubled[-1] - doubled[0] == HOUR - step:

@@ -120,14 +120,17 @@ def _readings(kind: dict[str, str], rows: Any, zone: dict[str, str] | None, name
     unit = Unit("", "other")
     if kind.get("uom") in _UNITS and kind.get("commodity", "1") in ("", "0", "1", "2"):
         scale = 10 ** _number(kind, "powerOfTenMultiplier", 12, "0")
-        unit = Unit(*_UNITS[kind["uom"]], factor=scale / 1000)
+        unit_name, quantity = _UNITS[kind["uom"]]
+        unit = Unit(unit_name, quantity, scale / 1000)
     role = _ROLES.get(kind.get("flowDirection", "1"))
     # Utilities label interval data as running totals often enough that only the data can tell.
     cumulative = None if kind.get("accumulationBehaviour") in _RUNNING_TOTALS else False
     column = Column(name, role, unit, rows[:, 2], cumulative)
     offsets = 0 * starts if zone is None else _offsets(starts, zone) if zone else None
     wall = starts if offsets is None else starts + offsets
-    return Readings(wall, 0 * starts, (column,), offsets, durations if durations.all() else None, "start")
+    return Readings(
+        wall, 0 * starts, (column,), offsets, durations if durations.all() else None, "start"
+    )
 
 
 def green_button_readings(text: str, timezone: str | None, notes: list[str]) -> Iterator[Readings]:
@@ -139,7 +142,7 @@ def green_button_readings(text: str, timezone: str | None, notes: list[str]) -> 
         raise FileFault("it is not well-formed XML", error.position[0]) from None
     types = [entry for entry in entries if entry.kind == "ReadingType"]
     by_address = {link: entry for entry in types for link in entry.links.get("self", [])}
-    by_link = {}
+    by_link: dict[str, Any] = {}
     for entry in entries:
         related = entry.links.get("related", [])
         if linked := [by_address[link] for link in related if link in by_address]:
@@ -153,7 +156,9 @@ def green_button_readings(text: str, timezone: str | None, notes: list[str]) -> 
     for entry in (entry for entry in entries if entry.readings):
         kind = _type_of(entry, types, by_link)
         meter = "".join(entry.links.get("self", [])[:1]).partition("/MeterReading")
-        blocks.setdefault((id(kind), meter[0] * bool(meter[1])), (kind, []))[1].extend(entry.readings)
+        blocks.setdefault((id(kind), meter[0] * bool(meter[1])), (kind, []))[1].extend(
+            entry.readings
+        )
     if not 0 < len(blocks) <= MAX_SERIES:
         raise FileFault(f"Green Button XML must hold 1 to {MAX_SERIES} series of IntervalReading")
     for kind, rows in blocks.values():

@@ -41,7 +41,8 @@ _WORDS = {
     "numbered": r"hour|\bhr\b|\bhe\b|period|interval|stunde|heure|\bhora\b|\bora\b|\buur\b|godzina",
     "total": r"total|\bsum|gesamt|totaal|average|mean|minimum|maximum|итого|合計",
     "channel": r"entity|sensor|channel|statistic",
-    "identifier": r"\bid\b|ptid|customer|account|serial|\bnmi\b|mpan|\bprm\b|^meter$|^channel$|^site$",
+    "identifier": r"\bid\b|ptid|customer|account|serial|\bnmi\b|mpan|\bprm\b"
+    r"|^meter$|^channel$|^site$",
 }
 _PATTERNS = {name: re.compile(words) for name, words in _WORDS.items()}
 MAX_LABEL = 200
@@ -66,7 +67,9 @@ def role_of(text: str) -> str | None:
         return "net"
     if says(text, "load") and re.search(r"\b(grid|reseau|red)\b", folded(text)):
         return "import"
-    return next((role for role in ("export", "import", "solar", "net", "load") if says(text, role)), None)
+    return next(
+        (role for role in ("export", "import", "solar", "net", "load") if says(text, role)), None
+    )
 
 
 def unit_of(text: str) -> Unit | None:
@@ -75,6 +78,7 @@ def unit_of(text: str) -> Unit | None:
     for spelling, usual in _OTHER_SPELLINGS:
         words = words.replace(spelling, usual)
     words = re.sub(r"ws? ?(?:hours?|stunden?|h|ч)\b", "wh", words)
+    words = re.sub(r"\b([km]) (?=wh?\b)", r"\1", words)
     per, amount = _PER_ENERGY.search(words), _AMOUNT.search(words)
     is_money = says(text, "price") or _CURRENCY.search(words)
     if per or (amount and amount[3] and is_money):

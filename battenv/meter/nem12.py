@@ -15,7 +15,9 @@ from .series import DAY, HOUR, MAX_ROWS, MAX_SERIES, MINUTE, Column, Readings, U
 from .stamps import parse_stamps
 
 _ROLES = {"E": "import", "B": "export"}
-_OPENING = re.compile(r'^"?(?:100"?([,;\t]) ?"?NEM12|200"?([,;\t])(?:.*\n)+?"?300\W+\d{8})', re.I | re.M)
+_OPENING = re.compile(
+    r'^"?(?:100"?([,;\t]) ?"?NEM12|200"?([,;\t])(?:.*\n)+?"?300\W+\d{8})', re.I | re.M
+)
 
 
 @dataclass
@@ -54,7 +56,9 @@ def _readings(name: str, channel: _Channel) -> Readings:
     return Readings(wall, np.repeat(channel.lines, counts), (column,), None, durations, "start")
 
 
-def nem12_readings(text: str, separator: str, zone: str | None, notes: list[str]) -> Iterator[Readings]:
+def nem12_readings(
+    text: str, separator: str, zone: str | None, notes: list[str]
+) -> Iterator[Readings]:
     if text.count(separator) > MAX_ROWS * 4:
         raise FileFault(f"it has more than the limit of {MAX_ROWS * 4:,} values")
     channels: dict[tuple[str, str], _Channel] = {}

@@ -25,7 +25,9 @@ _NUMBER = re.compile(
     re.ASCII,
 )
 _SPACING = {**dict.fromkeys(map(ord, " \t\u00a0\u2009\u202f'’")), 0x2212: "-", 0x2013: "-"}
-_GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"}
+_GROUPED = {
+    mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"
+}
 _PLAIN = {mark: re.compile(rf"[-+\d\{mark}eE\n]*", re.ASCII) for mark in ".,"}
 
 

@@ -25,7 +25,9 @@ UNIT_HINT = "give --unit with W, kW, MW, Wh, kWh or MWh, or for a price /kWh, /M
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
-def _readings(content: bytes, options: ReadOptions, notes: list[str]) -> tuple[str, Iterable[Readings]]:
+def _readings(
+    content: bytes, options: ReadOptions, notes: list[str]
+) -> tuple[str, Iterable[Readings]]:
     if content.startswith(b"PK\x03\x04"):
         return "xlsx", table_readings(sheet_from_workbook(content, options.sheet), options, notes)
     if content.startswith(_OLD_EXCEL):

@@ -16,9 +16,13 @@ def _glitch(values: Floats, kept: list[int], row: int) -> tuple[int, int] | None
     """At a fall, how many kept rows were a spike, and how many coming rows are a dip."""
     level, fall = values[kept[-1]], values[kept[-1]] - values[row]
     spike = next(
-        (n for n in range(1, min(_GLITCH_ROWS + 1, len(kept))) if values[kept[-1 - n]] <= values[row]),
+        (
+            n
+            for n in range(1, min(_GLITCH_ROWS + 1, len(kept)))
+            if values[kept[-1 - n]] <= values[row]
+        ),
         None,
-    )  # fmt: skip
+    )
     ahead = values[row : row + 5000]
     dip = int(np.argmax(ahead >= level)) or None
     jumps_back = dip and ahead[dip] - ahead[dip - 1] >= fall / 2
@@ -89,5 +93,7 @@ def register_notes(name: str, dropped_lines: Integers, restarts: int) -> list[st
             f"order, the first on line {dropped_lines[0]}"
         )
     if restarts:
-        notes.append(f"{name!r} restarts {counted(restarts, 'time')}; energy just before is unknown")
+        notes.append(
+            f"{name!r} restarts {counted(restarts, 'time')}; energy just before is unknown"
+        )
     return notes

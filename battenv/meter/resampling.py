@@ -49,9 +49,10 @@ def interval_series(column: Column, line: Timeline, notes: list[str]) -> Series:
     series = _series(column, line, edges, values)
     gap_starts, gap_ends = runs_of(np.isnan(values))
     if len(gap_starts) and quantity != "other":
+        missing, first = (gap_ends - gap_starts).sum(), series.starts[gap_starts[0]]
         notes.append(
-            f"{column.name!r} has no reading for {counted((gap_ends - gap_starts).sum(), 'interval')}, "
-            f"in {counted(len(gap_starts), 'gap')} from {series.starts[gap_starts[0]]:%Y-%m-%d %H:%M}; "
+            f"{column.name!r} has no reading for {counted(missing, 'interval')}, "
+            f"in {counted(len(gap_starts), 'gap')} from {first:%Y-%m-%d %H:%M}; "
             "its total leaves them out"
         )
     return series
@@ -62,7 +63,9 @@ def register_series(column: Column, line: Timeline, notes: list[str]) -> Series:
     kept, totals, restarts = cleaned(column.values[given])
     instants = line.instants[given][kept]
     edges = line.edges(int(instants[0]), int(instants[-1]))
-    series = _series(column, line, edges, np.diff(np.interp(edges, instants, totals)) * HOUR / line.step)  # fmt: skip
+    series = _series(
+        column, line, edges, np.diff(np.interp(edges, instants, totals)) * HOUR / line.step
+    )
     notes += register_notes(column.name, np.delete(line.readings.lines[given], kept), restarts)
     unread = np.append(np.diff(instants) > 1.5 * line.step, False) & (np.diff(totals, append=0) > 0)
     series.estimated[:] = unread[np.searchsorted(instants, edges[:-1], side="right").clip(1) - 1]

@@ -60,7 +60,9 @@ def is_counted_time(header: str, cell: str) -> bool:
 
 
 def _is_dated(row: list[str]) -> bool:
-    dates = [at for at, cell in enumerate(row[:_TIME_COLUMNS]) if "date" in (stamp_kind(cell) or "")]
+    dates = [
+        at for at, cell in enumerate(row[:_TIME_COLUMNS]) if "date" in (stamp_kind(cell) or "")
+    ]
     return bool(dates) and (len(row) > 1 or "time" in (stamp_kind(row[0]) or ""))
 
 
@@ -73,7 +75,9 @@ def _heads_undated_rows(header: list[str], row: list[str]) -> bool:
 def first_data_row(rows: list[list[str]]) -> tuple[int, int] | None:
     """Where the table's body starts among rows that are not empty, and its rows with a number."""
     dated = np.array([_is_dated(row) for row in rows], dtype=bool)
-    full = [is_dated and any(map(is_number, row)) for is_dated, row in zip(dated, rows, strict=True)]
+    full = [
+        is_dated and any(map(is_number, row)) for is_dated, row in zip(dated, rows, strict=True)
+    ]
     runs = [(int(start), sum(full[start:end])) for start, end in zip(*runs_of(dated), strict=True)]
     # A preamble may hold dates too, but hardly two rows in turn with a date and a number.
     for start, count in runs:
@@ -88,7 +92,9 @@ def first_data_row(rows: list[list[str]]) -> tuple[int, int] | None:
 def _head(text: str, separator: str) -> list[list[str]]:
     lines = islice(filter(str.strip, text[: 2**22].split("\n")), HEAD_ROWS)
     try:
-        rows = [next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines]
+        rows = [
+            next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines
+        ]
     except csv.Error:
         return []
     return [[cell.strip() for cell in row] for row in rows if any(map(str.strip, row))]
@@ -127,8 +133,8 @@ def sheet_from_text(text: str) -> Sheet:
             skipinitialspace=True, low_memory=False,
         )  # fmt: skip
     except pd.errors.ParserError as error:
-        row = re.search(r"(?:row|line) (\d+)", str(error))
-        raise FileFault("a quotation mark is never closed", row and int(row[1])) from None
+        place = re.search(r"(?:row|line) (\d+)", str(error))
+        raise FileFault("a quotation mark is never closed", place and int(place[1])) from None
     cells = frame.to_numpy(copy=True)[1:]
     lines = np.arange(1, len(cells) + 1)
     if len(cells) < rows - text.endswith("\n"):  # a quoted cell spans lines
@@ -166,4 +172,6 @@ def sheet_from_cells(cells: Any, lines: Integers, separator: str) -> Sheet:
     top = start - _header_rows(head[:start])
     headers = [" ".join(parts).strip() for parts in zip(*head[top:start], strict=True)]
     preamble = [cell for row in head[:top] for cell in row if cell]
-    return Sheet(preamble, headers or [""] * cells.shape[1], cells[start:], lines[start:], separator)
+    return Sheet(
+        preamble, headers or [""] * cells.shape[1], cells[start:], lines[start:], separator
+    )

@@ -132,9 +132,9 @@ def _load_and_solar(meter: Meter, options: ReadOptions) -> tuple[list[Series], .
     if options.load is not None:
         return _named(meter, options.load, "load"), [], solar
     for each in meter.series:
-        if each.kind == "other" and each.unit is None and role_of(each.name) == "solar":
-            if options.solar is None and any(repr(each.name) in note for note in meter.notes):
-                raise FileFault(f"no unit is stated for {each.name!r}: {UNIT_HINT}")
+        lacks_unit = each.unit is None and any(repr(each.name) in note for note in meter.notes)
+        if lacks_unit and options.solar is None and role_of(each.name) == "solar":
+            raise FileFault(f"no unit is stated for {each.name!r}: {UNIT_HINT}")
     rest = replace(meter, series=tuple(each for each in meter.series if each not in solar))
     load = _only(rest, "load", "load", "import", "net", "energy")
     if not load:
@@ -176,7 +176,11 @@ def _site(meter: Meter, options: ReadOptions) -> SiteData:
 
     load_text = names(load) + f" − {names(exports)}" * bool(exports)
     notes.append(f"load is {load_text}, and solar is {names(solar) or 'none'} (--load, --solar)")
-    columns = {"load_kw": total(load) - total(exports), "solar_kw": total(solar), "filled": was_filled}
+    columns = {
+        "load_kw": total(load) - total(exports),
+        "solar_kw": total(solar),
+        "filled": was_filled,
+    }
     prices = [each for each in meter.series if each.kind == "price"]
     prices = _named(meter, options.price, "price") if options.price else prices
     if len(prices) == 1:
@@ -198,7 +202,11 @@ def read_prices(path: PathLike, options: ReadOptions | None = None) -> Series:
     options = options or ReadOptions()
     meter = read_meter(path, options)
     try:
-        found = _named(meter, options.price, "price") if options.price else _only(meter, "price", "price")  # fmt: skip
+        found = (
+            _named(meter, options.price, "price")
+            if options.price
+            else _only(meter, "price", "price")
+        )
         if len(found) != 1:
             raise FileFault(f"it must hold one series of prices: {UNIT_HINT}")
     except FileFault as fault:

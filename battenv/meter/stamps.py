@@ -20,9 +20,19 @@ from .series import DAY, HOUR, MINUTE
 _MAX_LENGTH = 96
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 _MONTHS = (
-    "jan|ene|gen", "feb|fev", "mar|mrz|mrt|maa|maer", "apr|avr|abr", "may|mai|mei|mag|maj",
-    "jun|juin|giu", "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|dic",
-)  # fmt: skip
+    "jan|ene|gen",
+    "feb|fev",
+    "mar|mrz|mrt|maa|maer",
+    "apr|avr|abr",
+    "may|mai|mei|mag|maj",
+    "jun|juin|giu",
+    "jul|juil|lug",
+    "aug|aou|ago",
+    "sep|set",
+    "oct|okt|ott|out",
+    "nov",
+    "dec|dez|dic",
+)
 _NAME, _YEAR = r"(?P<name>[^\W\d]{3,10})\.?", r"(?P<year>0000|00)"
 _DATES = [
     re.compile(rf"(?:[^\W\d]{{2,10}}\.?,? )??{date}")
@@ -50,7 +60,18 @@ _ZONE = re.compile(
     r"|(?P<utc>z|utc)\b|\(?(?:[a-z]{1,4}t|me?s?z)(?:/[a-z]{3,4})?\b\)?)"
 )
 _UNTIL = re.compile(r"\s*(?:[-–—~/]|to|bis|a|à)\s*")
-_FIELDS = ("year", "month", "day", "first", "second", "hour", "minute", "sec", "zone_hour", "zone_minute")  # fmt: skip
+_FIELDS = (
+    "year",
+    "month",
+    "day",
+    "first",
+    "second",
+    "hour",
+    "minute",
+    "sec",
+    "zone_hour",
+    "zone_minute",
+)
 _AS_ZERO = str.maketrans("123456789\u00a0\u202f", "000000000  ")
 
 #: Where a moment's digits lie in a cell, by field, and the words that go with them.
@@ -147,7 +168,9 @@ class _Moments:
             self["mark"][rows] = ord(layout["mark"])
         if "half" in layout:
             hours = self["hour"][rows]
-            self["hour"][rows] = np.where(hours > 12, hours, hours % 12 + 12 * (layout["half"] == "p"))
+            self["hour"][rows] = np.where(
+                hours > 12, hours, hours % 12 + 12 * (layout["half"] == "p")
+            )
         if "sign" in layout or "utc" in layout:
             self["zone_sign"][rows] = -1 if layout.get("sign") == "-" else 1
 

@@ -47,7 +47,8 @@ def _numbers(sheet: Sheet, column: int, mark: str) -> tuple[Floats, Unit | None]
 
 def _channels(sheet: Sheet, wall: Integers, labels: list[int]) -> tuple[Integers, list[int]]:
     """Each row's channel, and the columns that tell channels apart, such as import and export."""
-    channel, keys = np.zeros(len(wall), dtype=np.int64), []
+    channel = np.zeros(len(wall), dtype=np.int64)
+    keys: list[int] = []
 
     def repeats(codes: Integers) -> int:
         return len(wall) - len(pd.unique(wall * (MAX_SERIES + 1) + codes))
@@ -61,8 +62,10 @@ def _channels(sheet: Sheet, wall: Integers, labels: list[int]) -> tuple[Integers
             continue
         meanings = {(role_of(word), bare_unit(word)) for word in words}
         is_named = says(sheet.headers[column], "channel") or len(meanings - {(None, None)}) > 1
-        if is_named or repeats(channel) - repeats(joint) > len(wall) / (4 * MAX_SERIES) + 12 or (
-            repeats(channel) >= len(wall) / 4 > repeats(joint)
+        if (
+            is_named
+            or repeats(channel) - repeats(joint) > len(wall) / (4 * MAX_SERIES) + 12
+            or (repeats(channel) >= len(wall) / 4 > repeats(joint))
         ):
             channel, keys = joint, [*keys, column]
     return channel, keys
@@ -73,7 +76,9 @@ def _stated_above(sheet: Sheet) -> tuple[str | None, Unit | None]:
     units = {unit for cell in sheet.preamble if (unit := bare_unit(cell))}
     if not units:
         titled = (unit_of(cell) for cell in sheet.preamble)
-        units = {unit for unit in titled if unit and unit.quantity != "other" and len(unit.name) > 1}
+        units = {
+            unit for unit in titled if unit and unit.quantity != "other" and len(unit.name) > 1
+        }
     roles = {role_of(cell) for cell in sheet.preamble if cell.isalpha()} - {None}
     if roles == {"export"}:
         roles = set()  # as a title, the word means the file
@@ -139,13 +144,18 @@ def table_readings(sheet: Sheet, options: ReadOptions, notes: list[str]) -> Iter
 
     # Numbers may name a meter, too, but words are tried first.
     labels = [at for at in others if at not in numeric and not _holds_numbers(sheet.cells[:, at])]
-    identifiers = [at for at in others if at not in labels and says(sheet.headers[at], "identifier")]
+    identifiers = [
+        at for at in others if at not in labels and says(sheet.headers[at], "identifier")
+    ]
     channel, keys = _channels(sheet, rows.wall, labels + identifiers)
     numeric = [column for column in numeric if column not in identifiers] or numeric
     evidence = (pd.unique(sheet.cells[:_DECIMAL_EVIDENCE_ROWS, column]) for column in numeric)
     later = (sheet.cells[_DECIMAL_EVIDENCE_ROWS:, column] for column in numeric)
     mark = decimal_mark(chain(*evidence, *later), sheet.separator, options.decimal)
-    parsed = [Column("", None, unit, values) for values, unit in (_numbers(sheet, at, mark) for at in numeric)]  # fmt: skip
+    parsed = [
+        Column("", None, unit, values)
+        for values, unit in (_numbers(sheet, at, mark) for at in numeric)
+    ]
     rows = replace(rows, columns=tuple(parsed))
 
     for code in range(channel.max() + 1):
@@ -160,5 +170,7 @@ def table_readings(sheet: Sheet, options: ReadOptions, notes: list[str]) -> Iter
         columns = []
         for at, column in zip(numeric, part.columns, strict=True):
             own = name if name and len(numeric) == 1 else f"{name} {sheet.name(at)}".strip()
-            columns.append(_described(sheet, sheet.headers[at], own, words, column.values, column.unit))  # fmt: skip
+            columns.append(
+                _described(sheet, sheet.headers[at], own, words, column.values, column.unit)
+            )
         yield replace(part, columns=tuple(columns))

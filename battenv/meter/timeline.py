@@ -67,7 +67,9 @@ class Timeline:
 def _steady_lengths(room: Integers, step: int) -> Integers:
     """The interval length in force at each reading: meters are sometimes set to another."""
     lengths = np.full(len(room), np.nan)
-    for first, end in zip(*runs_of((room[1:] == room[:-1]) & (room[1:] <= max(HOUR, step))), strict=True):  # fmt: skip
+    for first, end in zip(
+        *runs_of((room[1:] == room[:-1]) & (room[1:] <= max(HOUR, step))), strict=True
+    ):
         if end - first >= _STEADY_RUN:
             lengths[first : end + 1] = room[first]
     steady: Integers = pd.Series(lengths).ffill().bfill().fillna(step).to_numpy().astype(np.int64)
@@ -83,7 +85,7 @@ def _step_of(stamps: Integers, durations: Integers | None) -> tuple[int, bool]:
     """The usual distance between stamps, and whether they keep to it."""
     if durations is not None and (durations > 0).any():
         return min(_commonest(durations[durations > 0])[0], DAY), True
-    distances = np.diff(np.unique(stamps))
+    distances: Integers = np.diff(np.unique(stamps))
     if not len(distances):
         raise FileFault("it takes readings at two times to tell how long an interval is")
     step, share = _commonest(distances)
@@ -155,7 +157,9 @@ def _without_duplicates(
         f"{counted(len(instants) - len(kept), 'row')} repeated a time and were {fate}, "
         f"the first at {time_text(readings.wall[row])}"
     )
-    columns = tuple(replace(c, values=merged[at].to_numpy()) for at, c in enumerate(readings.columns))
+    columns = tuple(
+        replace(c, values=merged[at].to_numpy()) for at, c in enumerate(readings.columns)
+    )
     return replace(readings.take(kept), columns=columns), kept
 
 
@@ -187,11 +191,15 @@ def timeline_of(readings: Readings, options: ReadOptions, notes: list[str]) -> T
     if (np.diff(instants) < 0).any():
         notes.append("the rows were not in order of time, and are sorted")
     order = np.argsort(instants, kind="stable")
-    readings, kept = _without_duplicates(readings.take(order), instants[order], options.duplicates, notes)  # fmt: skip
+    readings, kept = _without_duplicates(
+        readings.take(order), instants[order], options.duplicates, notes
+    )
     instants, offsets = instants[order][kept], offsets[order][kept]
     line = Timeline(readings, instants, offsets, step, is_regular, marks, zone)
     if not is_regular:
-        notes.append(f"readings come at uneven times, and are put on {step / MINUTE:g}-minute steps")
+        notes.append(
+            f"readings come at uneven times, and are put on {step / MINUTE:g}-minute steps"
+        )
         return line
     starts, ends = line.intervals(marks)
     lengths = np.unique(ends - starts)

@@ -70,7 +70,9 @@ def _named_column(sheet: Sheet, names: tuple[str, ...]) -> int | None:
 
 
 def _dates_in_parts(sheet: Sheet) -> Times:
-    columns = tuple(c for names in DATE_PARTS.values() if (c := _named_column(sheet, names)) is not None)  # fmt: skip
+    columns = tuple(
+        c for names in DATE_PARTS.values() if (c := _named_column(sheet, names)) is not None
+    )
     if len(columns) < len(DATE_PARTS):
         raise FileFault("found no column of dates", int(sheet.lines[0]))
     dates, readable = dates_from(*(_whole_numbers(sheet, column)[0] for column in columns))
@@ -107,7 +109,9 @@ def _add_numbered(sheet: Sheet, times: Times, options: ReadOptions) -> Times:
         if 2 * readable.sum() <= len(numbers) or not np.ptp(numbers[readable]):
             continue
         clock, columns = np.zeros_like(numbers), (*times.columns, column)
-        clock[readable] = numbered_clock(stamps.dates[readable], numbers[readable], options.timezone)[0]  # fmt: skip
+        clock[readable] = numbered_clock(
+            stamps.dates[readable], numbers[readable], options.timezone
+        )[0]
         if (minutes := _named_column(sheet, ("minute", "minutes", "min"))) is not None:
             clock, columns = clock + MINUTE * _whole_numbers(sheet, minutes)[0], (*columns, minutes)
         marks = "start" if numbers[readable].min() else None
@@ -158,7 +162,9 @@ def times_of(sheet: Sheet, options: ReadOptions, notes: list[str]) -> Times:
         if kinds[column] == "count":
             return _counted_stamps(cells)
         stamps = parse_stamps(cells, options.date_order, notes)
-        is_utc = stamps.offsets is None and re.search(r"\b(utc|gmt)\b(?! ?[+\d])", folded(sheet.headers[column]))  # fmt: skip
+        is_utc = stamps.offsets is None and re.search(
+            r"\b(utc|gmt)\b(?! ?[+\d])", folded(sheet.headers[column])
+        )
         return replace(stamps, offsets=0 * stamps.clock) if is_utc else stamps
 
     def of_kind(*wanted: str) -> tuple[int | None, int | None]:
@@ -177,13 +183,15 @@ def times_of(sheet: Sheet, options: ReadOptions, notes: list[str]) -> Times:
         return _add_numbered(sheet, _dates_in_parts(sheet), options)
 
     stamps, header = parse(dated), sheet.headers[dated]
-    has_clock, end_has_date = stamps.clock[stamps.readable].any(), True
+    has_clock, end_has_date = bool(stamps.clock[stamps.readable].any()), True
     if not has_clock and any(column is not None for column in of_kind("time")):
         (start, end), end_has_date = of_kind("time"), False
         clocked = next(column for column in (start, end) if column is not None)
         days, clock = parse(dated, _dates_carried_down(sheet, dated)), parse(clocked)
         offsets = clock.offsets if days.offsets is None else days.offsets
-        stamps = Stamps(days.readable & clock.readable, days.dates, clock.clock, offsets, clock.durations)  # fmt: skip
+        stamps = Stamps(
+            days.readable & clock.readable, days.dates, clock.clock, offsets, clock.durations
+        )
         header, has_clock = sheet.headers[clocked], True
     times = Times(stamps, (dated, *(at for at in kinds if at != dated)), _marks(header, stamps))
     if start is not None and end is not None:

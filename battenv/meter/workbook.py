@@ -45,7 +45,9 @@ def _text(value: Any) -> str:
         text = repr(value).removesuffix(".0")
         return text + "0" if text[-4:-3] == "." else text
     if isinstance(value, time):
-        value = timedelta(0, 3600 * value.hour + 60 * value.minute + value.second, value.microsecond)
+        value = timedelta(
+            0, 3600 * value.hour + 60 * value.minute + value.second, value.microsecond
+        )
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"

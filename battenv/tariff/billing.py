@@ -103,20 +103,26 @@ def month_totals(terms: Terms, month: int, grid_kw: Floats) -> tuple[Floats, Flo
     return settled_kwh, np.bincount(periods, counted_kwh, len(terms.tariff.periods)).astype(float)
 
 
-def month_bill(terms: Terms, month: int, grid_kw: Floats, sold_kw: Floats, floors_kw: Floats) -> MonthBill:
+def month_bill(
+    terms: Terms, month: int, grid_kw: Floats, sold_kw: Floats, floors_kw: Floats
+) -> MonthBill:
     """The bill for one month's intervals."""
     span, in_force = terms.span(month), terms.charges[month]
     settled_kwh, period_kwh = month_totals(terms, month, grid_kw)
     import_kwh, export_kwh = settled_kwh.clip(0), (-settled_kwh).clip(0)
     buy, sell, settles = terms.import_price[span], terms.export_price[span], terms.settles[span]
-    energy = import_kwh @ buy[settles] - export_kwh @ sell[settles] - terms.step_hours * sold_kw @ sell
+    energy = (
+        import_kwh @ buy[settles] - export_kwh @ sell[settles] - terms.step_hours * sold_kw @ sell
+    )
     peaks_kw = month_peaks_kw(terms, month, grid_kw)
     billed_kw = np.maximum(peaks_kw[:-1], floors_kw)
     if terms.tariff.is_tiered:
         energy += tiered_energy_cost(terms.rates, month, period_kwh, billed_kw[:1].sum())
     demand = [0.0, 0.0]
     for slot, charge in enumerate(in_force):
-        is_flat = charge.applies[terms.months[month].month - 1].all() and "time-of-use" not in charge.name
+        is_flat = (
+            charge.applies[terms.months[month].month - 1].all() and "time-of-use" not in charge.name
+        )
         demand[not is_flat] += demand_cost(terms.rates, month, slot, billed_kw[slot])
     fixed, minimum = float(terms.fixed[month]), float(terms.minimum[month])
     return MonthBill(
@@ -137,11 +143,15 @@ def price_series(tariff: Tariff, site: SiteData, notes: list[str]) -> Floats | N
     elif "price_per_kwh" in site.frame:
         name, prices = "price", site.frame["price_per_kwh"].to_numpy()
     else:
-        raise InputError("the tariff's [prices] names no file, and the site has no one price series")
+        raise InputError(
+            "the tariff's [prices] names no file, and the site has no one price series"
+        )
     try:
         return filled(name, prices, *clock, None, notes, is_energy=False)
     except FileFault as fault:
-        raise InputError(f"prices must cover the readings: {str(fault).rpartition(': ')[0]}") from None
+        raise InputError(
+            f"prices must cover the readings: {str(fault).rpartition(': ')[0]}"
+        ) from None
 
 
 def _with_annual_minimum(months: list[MonthBill], minimum: float) -> list[MonthBill]:

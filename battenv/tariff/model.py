@@ -94,11 +94,15 @@ def checked_tiers(name: str, tiers: list[tuple[float | None, float]]) -> Tiers:
     return tuple(zip(edges[1:], (price for _, price in tiers), strict=True))
 
 
-def checked_list(name: str, value: Any, kind: type = object, length: int | None = None) -> list[Any]:
+def checked_list(
+    name: str, value: Any, kind: type = object, length: int | None = None
+) -> list[Any]:
     """A list of this many items of this kind, or of a sensible number of them."""
     wanted = f"{length}" if length else f"1 to {MAX_ENTRIES}"
-    fits = isinstance(value, list) and (len(value) == length if length else 0 < len(value) <= MAX_ENTRIES)  # fmt: skip
+    fits = isinstance(value, list) and (
+        len(value) == length if length else 0 < len(value) <= MAX_ENTRIES
+    )
     if not fits or not all(isinstance(item, kind) for item in value):
-        items = {dict: "tables", list: "lists"}.get(kind, "entries")
+        items = {"dict": "tables", "list": "lists"}.get(kind.__name__, "entries")
         raise InputError(f"{name} must be a list of {wanted} {items}")
     return list(value)

@@ -30,7 +30,9 @@ def _unwrapped(content: Any) -> dict[str, Any]:
             if len(content) != 1:
                 raise InputError(f"it holds {len(content)} tariffs, and must hold one")
             content = content[0]
-        elif isinstance(content, dict) and (wrappers := [k for k in content if k.lower() == "items"]):
+        elif isinstance(content, dict) and (
+            wrappers := [k for k in content if k.lower() == "items"]
+        ):
             content = content[wrappers[0]]
     if not isinstance(content, dict):
         raise InputError("it must hold a table of a tariff's fields")
@@ -53,11 +55,15 @@ def _parsed(text: str, is_json: bool) -> dict[str, Any]:
 def _with_prices(tariff: Tariff, source: Any, folder: Path) -> Tariff:
     if not isinstance(source, dict):
         source = {"file": source}
-    check_keys("[prices]", source, ["file", "column", *(field.name for field in fields(ReadOptions))])
+    check_keys(
+        "[prices]", source, ["file", "column", *(field.name for field in fields(ReadOptions))]
+    )
     options = {"price" if name == "column" else name: value for name, value in source.items()}
     if (file := options.pop("file", None)) is None:
         if options:
-            raise InputError("[prices] needs a file, or must be empty to use the meter file's prices")
+            raise InputError(
+                "[prices] needs a file, or must be empty to use the meter file's prices"
+            )
         return tariff
     if not isinstance(file, str) or not file.isprintable() or not os.path.isfile(folder / file):
         raise InputError(f"prices.file must name a file, from the tariff's folder, got {file!r}")

@@ -25,7 +25,16 @@ from .model import (
 _AMOUNTS = (
     "fixed_per_month", "fixed_per_day", "minimum_per_month", "minimum_per_day", "minimum_per_year",
 )  # fmt: skip
-_KEYS = ("name", *_AMOUNTS, "export", "netting", "demand_window_minutes", "energy", "demand", "prices")  # fmt: skip
+_KEYS = (
+    "name",
+    *_AMOUNTS,
+    "export",
+    "netting",
+    "demand_window_minutes",
+    "energy",
+    "demand",
+    "prices",
+)
 _SHARED_KEYS = ("name", "price", "tiers", "months", "days", "hours")
 _ENERGY_KEYS = (*_SHARED_KEYS, "tier_unit", "export_price")
 _DEMAND_KEYS = (*_SHARED_KEYS, "per_day", "ratchet", "ratchet_months_back", "ratchet_source_months")
@@ -62,17 +71,22 @@ def _months(name: str, value: Any) -> list[int]:
 def _quarters(name: str, text: Any) -> list[int]:
     """The quarter-hours of a range such as "22:00-06:30", which may pass midnight."""
     found = _HOURS.fullmatch(text.strip()) if isinstance(text, str) else None
-    first, end = (4 * int(found[at]) + int(found[at + 1] or 0) // 15 for at in (1, 3)) if found else (0, 0)  # fmt: skip
+    first, end = (
+        (4 * int(found[at]) + int(found[at + 1] or 0) // 15 for at in (1, 3)) if found else (0, 0)
+    )
     if first == end or max(first, end) > 96:
         raise InputError(
-            f'{name} must be a range of quarter-hours such as "16:00-21:00", got {shown(str(text))!r}'
+            f'{name} must be a range of quarter-hours such as "16:00-21:00", '
+            f"got {shown(str(text))!r}"
         )
     return [quarter % 96 for quarter in range(first, end if end > first else end + 96)]
 
 
 def _applies(where: str, entry: Table) -> Flags:
     months = [month - 1 for month in _months(f"{where}.months", entry.get("months"))]
-    names = (_word(f"{where}.days", each, _DAYS) for each in _items(where, entry.get("days", "all")))
+    names = (
+        _word(f"{where}.days", each, _DAYS) for each in _items(where, entry.get("days", "all"))
+    )
     ranges = _items(f"{where}.hours", entry.get("hours", "0-24"))
     quarters = [quarter for text in ranges for quarter in _quarters(f"{where}.hours", text)]
     applies = np.zeros(WEEK_SHAPE, dtype=bool)
@@ -97,7 +111,11 @@ def _tiers(where: str, entry: Table) -> Tiers:
 
 def _entries(content: Table, kind: str, keys: Iterable[str]) -> list[tuple[str, Table]]:
     given = content.get(kind, [])
-    tables = checked_list(kind, [given] if isinstance(given, dict) else given, dict) if given != [] else []  # fmt: skip
+    tables = (
+        checked_list(kind, [given] if isinstance(given, dict) else given, dict)
+        if given != []
+        else []
+    )
     entries = [(f"{kind}[{at}]", table) for at, table in enumerate(tables)]
     for where, table in entries:
         check_keys(where, table, keys)
@@ -117,13 +135,15 @@ def _demand_charge(where: str, entry: Table) -> DemandCharge:
     if not isinstance(per_day := entry.get("per_day", False), bool):
         raise InputError(f"{where}.per_day must be true or false")
     name = shown(str(entry.get("name", where)))
-    return DemandCharge(name, _tiers(where, entry), _applies(where, entry), per_day, (ratchet,) * bool(share))  # fmt: skip
+    return DemandCharge(
+        name, _tiers(where, entry), _applies(where, entry), per_day, (ratchet,) * bool(share)
+    )
 
 
 def short_form_tariff(content: Table) -> Tariff:
     check_keys("the tariff", content, _KEYS)
     export, has_series = content.get("export", 0.0), "prices" in content
-    rule = _word("export", export, ("net", "series")) if isinstance(export, str) else "rate"
+    rule: Any = _word("export", export, ("net", "series")) if isinstance(export, str) else "rate"
     export_price = check_number("export", export) if rule == "rate" else 0.0
     if rule == "series" and not has_series:
         raise InputError('export = "series" needs a [prices] table')
@@ -149,7 +169,9 @@ def short_form_tariff(content: Table) -> Tariff:
     window = content.get("demand_window_minutes")
     if window is not None:
         window = check_number("demand_window_minutes", window, at_least=1, at_most=1440)
-    amounts: dict[str, Any] = {name: check_number(name, content.get(name, 0.0)) for name in _AMOUNTS}
+    amounts: dict[str, Any] = {
+        name: check_number(name, content.get(name, 0.0)) for name in _AMOUNTS
+    }
     return Tariff(
         name=shown(str(content.get("name", "tariff"))),
         periods=tuple(periods),
@@ -157,9 +179,11 @@ def short_form_tariff(content: Table) -> Tariff:
         demand=tuple(_demand_charge(*each) for each in _entries(content, "demand", _DEMAND_KEYS)),
         demand_window_minutes=window,
         export=rule,
-        netting=_word("netting", content.get("netting", "instantaneous"), ("instantaneous", "hourly", "none")),
+        netting=_word(
+            "netting", content.get("netting", "instantaneous"), ("instantaneous", "hourly", "none")
+        ),
         has_price_series=has_series,
         states_export="export" in content or any(period.export_price for period in periods),
         definition=content | ({"prices": {}} if has_series else {}),
         **amounts,
-    )  # fmt: skip
+    )

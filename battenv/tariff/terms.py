@@ -86,7 +86,8 @@ def _month_charges(tariff: Tariff, month: int) -> list[DemandCharge]:
 
 def _rates(tariff: Tariff, charges: list[list[DemandCharge]], days: Floats) -> Rates:
     periods = tariff.periods * tariff.is_tiered
-    depth = max(len(each.tiers) for each in (*tariff.periods, *tariff.demand))
+    ladders = [each.tiers for each in tariff.periods] + [each.tiers for each in tariff.demand]
+    depth = max(map(len, ladders))
     demand = np.zeros((len(days), max(map(len, charges)), depth, 2))
     for month, in_force in enumerate(charges):
         demand[month, : len(in_force)] = _padded([each.tiers for each in in_force], depth)
@@ -129,7 +130,9 @@ def _check_resolution(tariff: Tariff, step_minutes: float, notes: list[str]) -> 
         notes.append("some periods change within an interval, which is billed by its start")
 
 
-def terms_of(tariff: Tariff, starts: pd.DatetimeIndex, step_minutes: float, series: Floats | None) -> Terms:
+def terms_of(
+    tariff: Tariff, starts: pd.DatetimeIndex, step_minutes: float, series: Floats | None
+) -> Terms:
     """`series` is the price per kWh of each interval, for a tariff that adds one."""
     notes, step_hours = list(tariff.notes), step_minutes / 60
     _check_resolution(tariff, step_minutes, notes)
@@ -143,7 +146,9 @@ def terms_of(tariff: Tariff, starts: pd.DatetimeIndex, step_minutes: float, seri
     minutes = (starts.hour * 60 + starts.minute).to_numpy(np.int64)
     at = np.repeat(months.month - 1, lengths), starts.day_of_week.to_numpy(), minutes // 15
     period = tariff.schedule[at]
-    closes = _block_ends(minutes, _window_minutes(tariff, step_minutes, notes), step_minutes, bounds)
+    closes = _block_ends(
+        minutes, _window_minutes(tariff, step_minutes, notes), step_minutes, bounds
+    )
     opened = np.maximum.accumulate(np.where(np.roll(closes, 1), np.arange(len(starts)), 0))
     in_window = np.zeros((len(starts), rates.demand_tiers.shape[1]), dtype=bool)
     for month, in_force in enumerate(charges):
@@ -157,12 +162,22 @@ def terms_of(tariff: Tariff, starts: pd.DatetimeIndex, step_minutes: float, seri
     sell = np.array([each.export_price for each in tariff.periods])[period]
     share = days / month_days
     return Terms(
-        tariff, step_hours, months, bounds, charges,
+        tariff,
+        step_hours,
+        months,
+        bounds,
+        charges,
         fixed=tariff.fixed_per_month * share + tariff.fixed_per_day * days,
         minimum=np.maximum(tariff.minimum_per_month * share, tariff.minimum_per_day * days),
-        rates=rates, period=period, listed_import=buy,
+        rates=rates,
+        period=period,
+        listed_import=buy,
         listed_export=buy if tariff.export == "net" else sell,
-        series_price=series, in_window=in_window, closes_window=closes,
-        settles=_block_ends(minutes, 60 if tariff.netting == "hourly" else step_minutes, step_minutes, bounds),
+        series_price=series,
+        in_window=in_window,
+        closes_window=closes,
+        settles=_block_ends(
+            minutes, 60 if tariff.netting == "hourly" else step_minutes, step_minutes, bounds
+        ),
         notes=notes,
-    )  # fmt: skip
+    )

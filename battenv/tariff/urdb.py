@@ -125,7 +125,9 @@ def _share(name: str, value: Any) -> float:
 
 def _ratchets(record: Record) -> Iterator[Ratchet]:
     if _is_set(record.get(name := "demandratchetpercentage")):
-        yield Ratchet(tuple(_share(name, each) for each in checked_list(name, record[name], length=12)))  # fmt: skip
+        yield Ratchet(
+            tuple(_share(name, each) for each in checked_list(name, record[name], length=12))
+        )
     if share := _share("lookbackpercent", record.get("lookbackpercent")):
         months_back = _number("lookbackrange", record.get("lookbackrange"), at_least=0, at_most=120)
         flags = checked_list("lookbackmonths", record.get("lookbackmonths") or [0] * 12, length=12)
@@ -143,7 +145,10 @@ def _demand(record: Record, notes: list[str]) -> Iterator[DemandCharge]:
         if not _is_set(record.get(name)):
             continue
         units = [f"{unit}{per}" for unit in ("kW", "hp", "kVA") for per in ("", " daily")]
-        unit, periods = _word(record, unit_name, units, "kW"), checked_list(name, record[name], list)
+        unit, periods = (
+            _word(record, unit_name, units, "kW"),
+            checked_list(name, record[name], list),
+        )
         if unit.startswith("kVA"):
             notes.append(f"{unit_name} is kVA, which is billed as kW: a power factor of 1")
         if is_flat := name == "flatdemandstructure":
@@ -170,7 +175,10 @@ def _standing_charges(record: Record) -> dict[str, float]:
 
     fixed = amounts("fixedchargefirstmeter", "fixedchargeunits", month="fixedmonthlycharge")
     least = amounts("mincharge", "minchargeunits", month="minmonthlycharge", year="annualmincharge")
-    charges = {"fixed_per_month": fixed["month"] + fixed["year"] / 12, "fixed_per_day": fixed["day"]}
+    charges = {
+        "fixed_per_month": fixed["month"] + fixed["year"] / 12,
+        "fixed_per_day": fixed["day"],
+    }
     return charges | {f"minimum_per_{per}": amount for per, amount in least.items()}
 
 

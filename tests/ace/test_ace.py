@@ -119,11 +119,11 @@ def test_guided_solve_reaches_the_tree_optimum_and_its_policy_earns_it():
 def test_refinement_tightens_a_coarse_solution_along_its_paths():
     solution = ace.solve(ace.inventory_example(4), 3.0)
     before = solution.bounds(0, [0.0])[0]
-    met = [
-        ace.refine(solution, solution.simulate([0.0], 20, seed)[0], 0.001) for seed in range(4)
-    ]
+    met = [ace.refine(solution, solution.simulate([0.0], 20, seed)[0], 0.001) for seed in range(4)]
     assert met[-1] < met[0] / 10
-    assert before < solution.bounds(0, [0.0])[0] <= ace.solve(solution.model, 0.001).bounds(0, [0])[1]
+    assert (
+        before < solution.bounds(0, [0.0])[0] <= ace.solve(solution.model, 0.001).bounds(0, [0])[1]
+    )
 
 
 def test_sections_cover_the_domain_and_the_worst_point_is_the_worst():

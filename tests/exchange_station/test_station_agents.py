@@ -14,9 +14,15 @@ from battenv.agents.exchange_station.luck import luck
 from battenv.rollout import episode_costs
 from battenv.seeds import episode_seeds
 
-PLAIN, SELLBACK, MARKET = (f"battenv/ExchangeStation{kind}-v0" for kind in ("", "Sellback", "Market"))
+PLAIN, SELLBACK, MARKET = (
+    f"battenv/ExchangeStation{kind}-v0" for kind in ("", "Sellback", "Market")
+)
 CHAIN = {"price_factors": [0.5, 2.0], "price_transitions": [[0.8, 0.2], [0.3, 0.7]]}
-SMALL = {"batteries": 12, "arrival_rates": [0.6, 1.2, 0.4], "prices": [0.05, 0.3, 0.1, 0.4, 0.2, 0.1]}
+SMALL = {
+    "batteries": 12,
+    "arrival_rates": [0.6, 1.2, 0.4],
+    "prices": [0.05, 0.3, 0.1, 0.4, 0.2, 0.1],
+}
 VARIANTS = [{}, {"service": "first-come"}, {"sellback_share": 0.9}, CHAIN]
 
 
@@ -60,7 +66,9 @@ def enumerated_optimum(given):
                     odds * value(stage + 1, after, following)
                     for following, odds in enumerate(given.price_transitions[state])
                 )
-                cost += chance * (given.penalty * lost - given.bar_price * (2 * empty + half) + later)
+                cost += chance * (
+                    given.penalty * lost - given.bar_price * (2 * empty + half) + later
+                )
             best = min(best, cost)
         return best
 

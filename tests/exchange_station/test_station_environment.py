@@ -13,7 +13,9 @@ from battenv.agents.exchange_station.episodes import episode_noise
 from battenv.problems.exchange_station import fit
 from battenv.seeds import episode_seeds
 
-PLAIN, SELLBACK, MARKET = (f"battenv/ExchangeStation{kind}-v0" for kind in ("", "Sellback", "Market"))
+PLAIN, SELLBACK, MARKET = (
+    f"battenv/ExchangeStation{kind}-v0" for kind in ("", "Sellback", "Market")
+)
 
 
 def levels_of(env, observation):
@@ -77,7 +79,9 @@ def test_fit_recovers_a_chain():
 def test_shipped_chain_is_the_fit_of_the_real_prices(data_folder):
     script = runpy.run_path(Path(__file__).parents[2] / "scripts" / "fit_exchange_station.py")
     fitted = script["fit_market"](data_folder / "market" / "nyiso_rt_lbmp_2019_CONVERTED.csv")
-    assert fitted == json.loads(Path(fit.__file__).with_name("market.json").read_text())["parameters"]
+    assert (
+        fitted == json.loads(Path(fit.__file__).with_name("market.json").read_text())["parameters"]
+    )
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,9 @@ def commas(values):
 def nem12(unit="kWh", scale=1):
     days = enumerate((KWH * scale).reshape(3, 48), 12)
     rows = [f"300,202301{day},{','.join(map(str, row))},A,,,20230201000000," for day, row in days]
-    return "\n".join(["100,NEM12,202302010000,A,B", f"200,1,E1,E1,E1,N1,2,{unit},30,", *rows, "900"])
+    return "\n".join(
+        ["100,NEM12,202302010000,A,B", f"200,1,E1,E1,E1,N1,2,{unit},30,", *rows, "900"]
+    )
 
 
 def green_button(prologue=""):
@@ -43,7 +45,9 @@ def green_button(prologue=""):
         "<UsageSummary xmlns='{}'><overallConsumptionLastPeriod><value>999</value>"
         "</overallConsumptionLastPeriod></UsageSummary>",
     )
-    entries = (f"<entry><content>{p.format('http://naesb.org/espi')}</content></entry>" for p in parts)
+    entries = (
+        f"<entry><content>{p.format('http://naesb.org/espi')}</content></entry>" for p in parts
+    )
     return f"{prologue}<feed xmlns='http://www.w3.org/2005/Atom'>{''.join(entries)}</feed>"
 
 
@@ -54,30 +58,43 @@ KINDS = {
     "utf-16": PLAIN.encode("utf-16"),
     "mark and old line ends": PLAIN.replace("\n", "\r").encode("utf-8-sig"),
     "german": table(
-        "Zeitstempel;Verbrauch Zähler [kWh]", STARTS.strftime("%d.%m.%Y %H:%M"), commas(KWH), separator=";"
+        "Zeitstempel;Verbrauch Zähler [kWh]",
+        STARTS.strftime("%d.%m.%Y %H:%M"),
+        commas(KWH),
+        separator=";",
     ).encode("cp1252"),
     "quoted decimal commas": table("Fecha,Consumo kWh", STARTS, [f'"{v}"' for v in commas(KWH)]),
-    "lines above and empty rows": "Account,12\nName,X\n\n" + PLAIN.replace("\n2023-01-13 00", "\n,\n\n2023-01-13 00"),
+    "lines above and empty rows": "Account,12\nName,X\n\n"
+    + PLAIN.replace("\n2023-01-13 00", "\n,\n\n2023-01-13 00"),
     "two cells, month first, 12-hour": table(
-        "Date,Time,Usage (kWh),Cost", STARTS.strftime("%m/%d/%Y"), STARTS.strftime("%I:%M %p"), KWH,
+        "Date,Time,Usage (kWh),Cost",
+        STARTS.strftime("%m/%d/%Y"),
+        STARTS.strftime("%I:%M %p"),
+        KWH,
         [f"${v:.2f}" for v in KWH],
     ),
     "range": table(
-        "Period,Load (MW)", STARTS.strftime("%d.%m.%Y %H:%M - ") + ENDS.strftime("%d.%m.%Y %H:%M"), KW / 1000
+        "Period,Load (MW)",
+        STARTS.strftime("%d.%m.%Y %H:%M - ") + ENDS.strftime("%d.%m.%Y %H:%M"),
+        KW / 1000,
     ),
     "offsets": table("time,power (W)", STARTS.strftime("%Y-%m-%dT%H:%M:%S+01:00"), KW * 1000),
     "interval ends": table("Interval End,Consumption (Wh)", ENDS, KWH * 1000),
+    "spaced unit": table("time,Usage (K Wh)", STARTS, KWH),
     "megawatt-hours": table("time,energy MWh", STARTS, KWH / 1000),
     "unsorted": table("time,load_kw", STARTS[::-1], KW[::-1]),
     "repeated rows": PLAIN + "".join(PLAIN.splitlines(True)[5:9]),
-    "a row a day": "kWh\n" + table(
+    "a row a day": "kWh\n"
+    + table(
         "Date," + ",".join(STARTS[:48].strftime("%H:%M")), STARTS[::48].date, *KWH.reshape(3, 48).T
     ),
-    "register": table("time,meter reading kWh", [*STARTS, ENDS[-1]], 5000 + np.append(0, KWH.cumsum())),
+    "register": table(
+        "time,meter reading kWh", [*STARTS, ENDS[-1]], 5000 + np.append(0, KWH.cumsum())
+    ),
     "nem12": nem12(),
     "nem12 in Wh": nem12("WH", 1000),
     "green button": green_button(),
-}  # fmt: skip
+}
 
 
 @pytest.fixture
@@ -159,7 +176,10 @@ def test_gap_is_counted_then_filled_from_the_past_and_reported(file):
     assert read_meter(path).series[0].total_kwh == pytest.approx(KWH[kept].sum())
     site = read_site(path)
     assert site.frame["load_kw"].to_numpy()[60:64] == pytest.approx(KW[12:16])
-    assert any(f"filled 4 intervals from earlier readings, which adds {KWH[12:16].sum():.3f}" in n for n in site.notes)
+    assert any(
+        f"filled 4 intervals from earlier readings, which adds {KWH[12:16].sum():.3f}" in n
+        for n in site.notes
+    )
 
 
 AMBIGUOUS = {

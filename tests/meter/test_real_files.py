@@ -37,6 +37,8 @@ def test_prices(cli, data_folder, name, means):
 
 def test_city_load(cli, data_folder):
     path = data_folder / "market" / "nyiso_load_nyc_2019.csv"
-    (load,) = (s for s in cli("inspect", path, "--unit", "MW", "--json")["series"] if s["kind"] == "load")
+    (load,) = (
+        s for s in cli("inspect", path, "--unit", "MW", "--json")["series"] if s["kind"] == "load"
+    )
     assert load["mean_kw"] / 1000 == pytest.approx(5936.44, abs=0.005)
     assert load["peak_kw"] / 1000 == pytest.approx(10802.3, abs=0.05)

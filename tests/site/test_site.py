@@ -31,7 +31,12 @@ TARIFFS = {
         "energy": {"tiers": [{"up_to": 500, "price": 0.1}, {"price": 0.2}]},
         "demand": {"tiers": [{"up_to": 20, "price": 12}, {"price": 6}]},
     },
-    "minimum": {"minimum_per_month": 9000, "energy": {"price": 0.1}, "netting": "none", "export": 0.2},
+    "minimum": {
+        "minimum_per_month": 9000,
+        "energy": {"price": 0.1},
+        "netting": "none",
+        "export": 0.2,
+    },
     "price series": {"prices": {}, "export": "series"},
 }
 
@@ -44,7 +49,9 @@ def readings(start="2021-01-08", days=32):
     return {
         "times": times,
         "load_kw": (10 + 30 * shift) * generator.lognormal(0, 0.15, len(times)),
-        "solar_kw": 25 * np.sin((hours - 6) / 12 * np.pi).clip(0) * generator.random(days).repeat(24),
+        "solar_kw": 25
+        * np.sin((hours - 6) / 12 * np.pi).clip(0)
+        * generator.random(days).repeat(24),
         "price_per_kwh": 0.1 + 0.1 * np.sin(hours / 4) + generator.normal(0, 0.03, len(times)),
     }
 
@@ -78,7 +85,9 @@ def test_return_is_the_bill_of_the_metered_power(tariff):
 def test_no_action_changes_when_later_data_does(tariff, agent):
     given, cut = readings(), 24 * 24 + 24 * 3 + 13
     later = np.arange(len(given["times"])) > cut
-    changed = {name: given[name] * (1 + 2 * later) for name in ("load_kw", "solar_kw", "price_per_kwh")}
+    changed = {
+        name: given[name] * (1 + 2 * later) for name in ("load_kw", "solar_kw", "price_per_kwh")
+    }
     asked = []
     for env in (make(tariff), make(tariff, **changed)):
         policy = battenv.make_agent(agent, env, executor=InlineExecutor())
@@ -125,7 +134,11 @@ def test_backup_matches_a_search_over_a_fine_grid_of_powers():
         power = np.linspace(max(-3, -0.95 * charge), min(3, (8 - charge) / 0.9), 4001)
         grid = 2.5 + power
         peaks = np.maximum(first, grid), np.maximum(second, grid)
-        cost = np.where(grid > 0, 0.1, 0.2) * grid + 0.3 * (peaks[0] - first) + 0.15 * (peaks[1] - second)
+        cost = (
+            np.where(grid > 0, 0.1, 0.2) * grid
+            + 0.3 * (peaks[0] - first)
+            + 0.15 * (peaks[1] - second)
+        )
         cost += after((*peaks, charge + np.where(power > 0, 0.9 * power, power / 0.95)))
         assert values[0][at] == pytest.approx(cost.min(), abs=0.005)
 
@@ -134,7 +147,9 @@ def test_command_sweeps_sizes_and_writes_the_dispatch(cli, tmp_path):
     meter = tmp_path / "meter.csv"
     pd.DataFrame(readings()).drop(columns="price_per_kwh").to_csv(meter, index=False)
     outputs = "--plot", tmp_path / "sizes.png", "--dispatch", tmp_path / "dispatch.csv"
-    rows = cli("site", meter, "--battery-kwh", "0,60", "--battery-kw", 30, *outputs, "--json")["rows"]
+    rows = cli("site", meter, "--battery-kwh", "0,60", "--battery-kw", 30, *outputs, "--json")[
+        "rows"
+    ]
     cost = {(row["battery_kwh"], row["agent"]): row["cost"] for row in rows}
     assert cost[0, "foresight"] == pytest.approx(cost[0, "naive"])
     assert cost[60, "foresight"] < cost[60, "stochastic"] < cost[60, "naive"]
@@ -147,9 +162,16 @@ def test_command_sweeps_sizes_and_writes_the_dispatch(cli, tmp_path):
 
 def test_site_b_wins_four_fifths_of_foresights_saving(cli, data_folder):
     rows = cli(
-        "site", data_folder / "sites" / "aew_site_B_2019.csv", "--battery-kwh", 100, "--battery-kw", 50,
-        "--tariff", data_folder / "tariffs" / "sce_tou8_option_d.json", "--json",
-    )["rows"]  # fmt: skip
+        "site",
+        data_folder / "sites" / "aew_site_B_2019.csv",
+        "--battery-kwh",
+        100,
+        "--battery-kw",
+        50,
+        "--tariff",
+        data_folder / "tariffs" / "sce_tou8_option_d.json",
+        "--json",
+    )["rows"]
     assert max(row["share_of_foresight"] for row in rows[:-1]) >= 0.8
 
 

@@ -24,7 +24,9 @@ def january(tariff, data=None):
 
 def test_real_tariffs_match_the_expected_bills_to_the_cent(data_folder):
     expected = pd.read_csv(data_folder / "tariffs" / "expected_monthly_bills.csv")
-    load_kw = pd.read_csv(data_folder / "sites" / "aew_site_B_2019.csv")["Overall_Consumption_Calc_kW"]
+    load_kw = pd.read_csv(data_folder / "sites" / "aew_site_B_2019.csv")[
+        "Overall_Consumption_Calc_kW"
+    ]
     names = ["peak_kw", "energy", "demand_flat", "demand_tou", "fixed", "minimum_topup", "total"]
     for (name, scale), rows in expected.groupby(["tariff", "load_scale"]):
         tariff = read_tariff(data_folder / "tariffs" / f"{name}.json")
@@ -75,7 +77,12 @@ def test_step_length_and_demand_window(minutes):
     "tariff",
     [
         {"energy": {"price": 0}, "demand": {"price": 1, "ratchet": 0.8, "ratchet_months_back": 2}},
-        {**FLAT, "flatdemandstructure": [[{"rate": 1}]], "lookbackpercent": 0.8, "lookbackrange": 2},
+        {
+            **FLAT,
+            "flatdemandstructure": [[{"rate": 1}]],
+            "lookbackpercent": 0.8,
+            "lookbackrange": 2,
+        },
     ],
     ids=["short form", "URDB"],
 )
@@ -88,9 +95,13 @@ def test_ratchet_over_five_months(tariff):
 
 @pytest.mark.parametrize(
     ("rule", "energy"),
-    [("Net Metering", 0.1 * 4), ("Net Billing Instantaneous", 0.1 * 5 - 0.04), ("Net Billing Hourly", 0.1 * 4),
-     ("Buy All Sell All", 0.1 * 10 - 0.04 * 6)],
-)  # fmt: skip
+    [
+        ("Net Metering", 0.1 * 4),
+        ("Net Billing Instantaneous", 0.1 * 5 - 0.04),
+        ("Net Billing Hourly", 0.1 * 4),
+        ("Buy All Sell All", 0.1 * 10 - 0.04 * 6),
+    ],
+)
 def test_export_rules(rule, energy):
     data = site(solar_kw=np.resize([0, 12.0], 31 * 48), minutes=30)
     tariff = {"energyratestructure": [[{"rate": 0.1, "sell": 0.04}]], "dgrules": rule}
@@ -107,8 +118,14 @@ def test_export_rules(rule, energy):
         ({"minmonthlycharge": 700}, 744),
         ({"annualmincharge": 36_500}, 3100),
         ({"flatdemandstructure": [[{"rate": 1, "adj": 0.5}]], "flatdemandunit": "kW daily"}, 1209),
-        ({"energyratestructure": [[{"rate": 0.1, "max": 100, "unit": "kWh/kW"}, {"rate": 0}]]}, 100),
-        ({"energyratestructure": [[{"rate": 0.1, "max": 10, "unit": "kWh daily"}, {"rate": 0}]]}, 31),
+        (
+            {"energyratestructure": [[{"rate": 0.1, "max": 100, "unit": "kWh/kW"}, {"rate": 0}]]},
+            100,
+        ),
+        (
+            {"energyratestructure": [[{"rate": 0.1, "max": 10, "unit": "kWh daily"}, {"rate": 0}]]},
+            31,
+        ),
     ],
     ids=str,
 )

@@ -34,7 +34,10 @@ def _wandering(key: np.uint64, size: int, correlation: float) -> Floats:
 def example_site() -> tuple[Floats, Floats, Floats]:
     """The hours of 2023 in seconds, with their load and solar in kW."""
     starts = pd.date_range("2023-01-01", "2023-12-31 23:00", freq="h", unit="s")
-    hours, summer = starts.hour.to_numpy(), -np.cos(2 * np.pi * (starts.day_of_year.to_numpy() + 10) / 365)  # fmt: skip
+    hours, summer = (
+        starts.hour.to_numpy(),
+        -np.cos(2 * np.pi * (starts.day_of_year.to_numpy() + 10) / 365),
+    )
     busy, cloud = (_wandering(np.uint64(k), len(starts), r) for k, r in ((1, 0.85), (2, 0.95)))
     shift = np.interp(hours, [5, 8, 12, 13, 17, 19, 22], [0, 1, 0.9, 0.7, 1, 0.7, 0])
     load_kw = (14 + 42 * shift * (starts.day_of_week < 5)) * np.exp(0.12 * busy)

@@ -19,7 +19,9 @@ class Calendar:
         self.day: Integers = np.maximum.accumulate(days - days[0])
         self.slot: Integers = clock * self.slots_per_day // 86400
         #: By day: 1 on Saturday and Sunday.
-        self.weekend: Integers = ((days[0] + np.arange(self.day[-1] + 1) + 3) % 7 >= 5).astype(np.int64)  # fmt: skip
+        self.weekend: Integers = ((days[0] + np.arange(self.day[-1] + 1) + 3) % 7 >= 5).astype(
+            np.int64
+        )
 
 
 class History:
@@ -28,13 +30,18 @@ class History:
         shape = len(calendar.weekend), calendar.slots_per_day
         at = np.ravel_multi_index((calendar.day, calendar.slot), shape)
         sums, counts = (np.bincount(at, w, np.prod(shape)).reshape(shape) for w in (values, None))
-        self._by_day = pd.DataFrame(sums / np.where(counts, counts, np.nan)).ffill(axis=1).to_numpy()
+        self._by_day = (
+            pd.DataFrame(sums / np.where(counts, counts, np.nan)).ffill(axis=1).to_numpy()
+        )
         self._is_whole = (counts > 0).mean(axis=1) > 0.9
         self._by_day = pd.DataFrame(self._by_day).bfill(axis=1).fillna(0.0).to_numpy()
         #: Days × (weekday, weekend) × slots: the mean profiles as known at each day's start.
         self.profiles: Floats = np.array(
             [
-                [self.like_days(day, kind, count).mean(axis=0) for kind, count in enumerate(LIKE_DAYS)]
+                [
+                    self.like_days(day, kind, count).mean(axis=0)
+                    for kind, count in enumerate(LIKE_DAYS)
+                ]
                 for day in range(shape[0])
             ]
         )

@@ -12,7 +12,9 @@ from ...tariff.charges import Rates, demand_cost, tiered_energy_cost
 from ..battery import Battery, feasible_kw, next_charge_kwh
 
 # Columns of the state. One peak for each slot follows, and then the kWh of each tiered period.
-MONTH, STEP, CHARGE, WINDOW_SUM, WINDOW_STEPS, UNSETTLED, TIERED_COST, DEMAND_COST, BILL, PEAKS = range(10)  # fmt: skip
+MONTH, STEP, CHARGE, WINDOW_SUM, WINDOW_STEPS, UNSETTLED, TIERED_COST, DEMAND_COST, BILL, PEAKS = (
+    range(10)
+)
 # Columns of the table, which has a row for each interval.
 NET_KW, IMPORT_PRICE, EXPORT_PRICE, SOLAR_INCOME, PERIOD, CLOSES_WINDOW, SETTLES = range(7)
 

@@ -27,7 +27,9 @@ def _times(name: str, value: Any) -> Floats:
     """Local clock times, as seconds from 1970."""
     try:
         if np.asarray(value[:1]).dtype.kind not in "fiu":
-            value = pd.DatetimeIndex(value).tz_localize(None).to_numpy("datetime64[s]").astype(np.int64)  # fmt: skip
+            value = (
+                pd.DatetimeIndex(value).tz_localize(None).to_numpy("datetime64[s]").astype(np.int64)
+            )
     except (TypeError, ValueError, KeyError):
         raise InputError(f"{name} must be a list of dates and times") from None
     return check_array(name, value, at_least=-2.2e9, at_most=7.2e9)
@@ -113,7 +115,9 @@ class SiteParameters(Parameters):
         self._settle("read_options", None)
 
     def _check_arrays(self) -> None:
-        given = [n for n in ("load_kw", "solar_kw", "price_per_kwh") if getattr(self, n) is not None]
+        given = [
+            n for n in ("load_kw", "solar_kw", "price_per_kwh") if getattr(self, n) is not None
+        ]
         if self.times is None and not given:
             return
         if self.times is None or self.load_kw is None:
@@ -126,9 +130,13 @@ class SiteParameters(Parameters):
         distances = np.diff(self.times)
         step = np.median(distances)
         if not 60 <= step <= 3600 or 3600 % step:
-            raise InputError(f"times must be 1 to 60 minutes apart and divide an hour, got {step / 60:g}")
+            raise InputError(
+                f"times must be 1 to 60 minutes apart and divide an hour, got {step / 60:g}"
+            )
         for at in np.flatnonzero(~np.isin(np.abs(distances - step), (0, 1800, 3600)))[:1]:
-            raise InputError(f"times must be evenly spaced but for clock changes, and times[{at + 1}] is not")
+            raise InputError(
+                f"times must be evenly spaced but for clock changes, and times[{at + 1}] is not"
+            )
 
     def _read_tariff(self) -> None:
         tariff = self.tariff
@@ -140,7 +148,9 @@ class SiteParameters(Parameters):
             tariff = tariff_from(tariff)
         if tariff.prices is not None:
             notes: list[str] = []
-            self._settle("price_per_kwh", check_array("prices", price_series(tariff, self.site(), notes)))
+            self._settle(
+                "price_per_kwh", check_array("prices", price_series(tariff, self.site(), notes))
+            )
             for note in notes:
                 warnings.warn(note, stacklevel=2)
         self._settle("tariff", tariff.definition)
@@ -157,7 +167,11 @@ class SiteParameters(Parameters):
         times, load_kw, solar_kw = self.times, self.load_kw, self.solar_kw
         if times is None:
             times, load_kw, solar_kw = example.example_site()
-        columns = {"load_kw": load_kw, "solar_kw": 0.0 if solar_kw is None else solar_kw, "filled": False}
+        columns = {
+            "load_kw": load_kw,
+            "solar_kw": 0.0 if solar_kw is None else solar_kw,
+            "filled": False,
+        }
         if self.price_per_kwh is not None:
             columns["price_per_kwh"] = self.price_per_kwh
         starts = pd.DatetimeIndex(times.astype(np.int64).astype("datetime64[s]"))

@@ -22,7 +22,9 @@ def plot_dispatch(problem: "Site", episode: Episode, figure: "Figure") -> None:
         power.stairs(infos[name], so_far, baseline=None, label=label, color=color, linewidth=0.8)
     for slot, each in enumerate(terms.charges[month]):
         label = f"peak: {each.name}".replace("$", r"\$")
-        power.plot(so_far, episode.states[f"peak_{slot}_kw"], "--", color=f"C{3 + slot}", label=label)
+        power.plot(
+            so_far, episode.states[f"peak_{slot}_kw"], "--", color=f"C{3 + slot}", label=label
+        )
     power.set(ylabel="kW", title=f"{terms.months[month]}: bill so far {infos['cost'].sum():,.2f}")
     power.legend(loc="lower left", ncols=4, fontsize="small")
     charge.plot(so_far, episode.states["charge_kwh"], color="tab:green", linewidth=0.8)

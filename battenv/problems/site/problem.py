@@ -1,6 +1,7 @@
 """The site problem: its months, what it shows, and the way back from observations."""
 
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, reduce
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -46,7 +47,9 @@ def _first_test_month(parameters: SiteParameters, months: int) -> int:
         )
     test_months = parameters.test_months or max(round(months / 3), 1)
     if test_months >= months:
-        raise InputError(f"test_months must be below the {months} months of data, got {test_months}")
+        raise InputError(
+            f"test_months must be below the {months} months of data, got {test_months}"
+        )
     return months - test_months
 
 
@@ -82,7 +85,9 @@ class Site(Problem):
         self.net_kw, self.sold_kw = metered_kw(tariff, *frame[["load_kw", "solar_kw"]].to_numpy().T)
         self.calendar = Calendar(*clock)
         self.net_history = History(self.calendar, self.net_kw)
-        self.price_history = History(self.calendar, terms.series_price) if tariff.has_price_series else None  # fmt: skip
+        self.price_history = (
+            History(self.calendar, terms.series_price) if tariff.has_price_series else None
+        )
         self.first_test_month = first = _first_test_month(parameters, len(terms.months))
         part = {"train": slice(first), "test": slice(first, None), "all": slice(None)}
         months = np.arange(len(terms.months))[part[parameters.split]].copy()
@@ -110,21 +115,37 @@ class Site(Problem):
     def _model(self, months: Integers, shown: Floats) -> kernels.Model:
         terms, given, limit = self.terms, self.parameters, self.observation_limit
         income = self.sold_kw * terms.export_price * terms.step_hours
-        prices, ends = (terms.import_price, terms.export_price), (terms.closes_window, terms.settles)
+        prices, ends = (
+            (terms.import_price, terms.export_price),
+            (terms.closes_window, terms.settles),
+        )
         return kernels.Model(
             battery=Battery(
-                given.capacity_kwh, given.power_kw, given.charge_efficiency,
-                given.discharge_efficiency, 1.0, terms.step_hours,
+                given.capacity_kwh,
+                given.power_kw,
+                given.charge_efficiency,
+                given.discharge_efficiency,
+                1.0,
+                terms.step_hours,
             ),
-            initial_kwh=given.initial_kwh, rates=terms.rates,
-            nets_tiers=terms.tariff.export == "net", months=months, bounds=terms.bounds,
-            fixed=terms.fixed, minimum=terms.minimum,
+            initial_kwh=given.initial_kwh,
+            rates=terms.rates,
+            nets_tiers=terms.tariff.export == "net",
+            months=months,
+            bounds=terms.bounds,
+            fixed=terms.fixed,
+            minimum=terms.minimum,
             floors_kw=ratchet_floors_kw(terms, self.net_kw),
-            table=np.ascontiguousarray(np.column_stack([self.net_kw, *prices, income, terms.period, *ends])),
-            in_window=terms.in_window, shown=shown.clip(-limit, limit).astype(np.float32, order="C"),
-            scale_kw=self.scale_kw, scale_kwh=self.scale_kw * 360,
-            shows_unsettled=not terms.settles.all(), shows_window=not terms.closes_window.all(),
-        )  # fmt: skip
+            table=np.ascontiguousarray(
+                np.column_stack([self.net_kw, *prices, income, terms.period, *ends])
+            ),
+            in_window=terms.in_window,
+            shown=shown.clip(-limit, limit).astype(np.float32, order="C"),
+            scale_kw=self.scale_kw,
+            scale_kwh=self.scale_kw * 360,
+            shows_unsettled=not terms.settles.all(),
+            shows_window=not terms.closes_window.all(),
+        )
 
     def _shown(self) -> dict[str, Floats]:
         terms, calendar, steps = self.terms, self.calendar, np.arange(len(self.net_kw))
@@ -139,12 +160,13 @@ class Site(Problem):
             "import_price": buy / price_scale,
             "export_price": sell / price_scale,
             "net_load": self.net_kw / self.scale_kw,
-            "net_load_surprise": (self.net_kw - self.net_history.forecast(steps, steps)) / self.scale_kw,
+            "net_load_surprise": (self.net_kw - self.net_history.forecast(steps, steps))
+            / self.scale_kw,
         }
         for hours in FORECAST_HOURS:
             leads = np.unique(np.linspace(1, hours / terms.step_hours, 12).round().astype(int))
             later = (np.minimum(steps + lead, steps[-1]) for lead in leads)
-            total_kw = sum(self.net_history.forecast(steps, each) for each in later)
+            total_kw = reduce(np.add, (self.net_history.forecast(steps, each) for each in later))
             shown[f"forecast_{hours}h"] = total_kw / (len(leads) * self.scale_kw)
         windows = enumerate(terms.in_window.T)
         return shown | {f"window_{slot}": 2.0 * applies - 1 for slot, applies in windows}
@@ -156,7 +178,7 @@ class Site(Problem):
     def for_training(self) -> "Site":
         if self.parameters.split != "test":
             return self
-        return Site(self.task, SiteParameters(**(vars(self.parameters) | {"split": "train"})))
+        return Site(self.task, replace(self.parameters, split="train"))
 
     def read(self, observations: Observations) -> Situation:
         """Undo the scaling of a batch of observations."""
