@@ -154,6 +154,30 @@ def test_native_vector_matches_sync_vector_across_autoresets(env_id, mode):
     assert episodes >= 9
 
 
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+def test_recorded_episodes_match_hand_sums_across_autoresets(env_id, mode):
+    single = gym.make(env_id, max_episode_steps=30)
+    action, expected = actions_for(single, 1), []
+    for seed in (5, None, None):
+        single.reset(seed=seed)
+        rewards, ended = [], False
+        while not ended:
+            _, reward, *endings, _ = single.step(action[0])
+            rewards, ended = [*rewards, reward], any(endings)
+        expected += [sum(rewards), len(rewards)]
+    envs = gym.make_vec(env_id, 1, autoreset_mode=mode, max_episode_steps=30)
+    envs.reset(seed=5)
+    found, rewards = [], []
+    while len(found) < len(expected):
+        _, reward, terminated, truncated, _ = envs.step(action)
+        rewards.append(reward[0])
+        if terminated[0] or truncated[0]:
+            found, rewards = [*found, sum(rewards), len(rewards)], []
+            if mode is AutoresetMode.NEXT_STEP:
+                assert envs.step(action)[1][0] == 0  # the step that resets
+    assert found == pytest.approx(expected)
+
+
 def test_rendering_draws_the_episode_so_far(env_id):
     env = gym.make(env_id, render_mode="rgb_array")
     env.reset(seed=0)

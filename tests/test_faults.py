@@ -26,6 +26,9 @@ def die_instead(partial, path):
         os.kill(os.getpid(), signal.SIGKILL)
     replace(partial, path)
 
+if text == "checkpoint":
+    from battenv.baselines import learning
+    learning.CHECKPOINT_SECONDS = 0
 os.replace = die_instead
 os.cpu_count = lambda: 1
 main(sys.argv[3:])
@@ -56,7 +59,7 @@ def test_killed_solve_leaves_no_entry_and_its_remains_are_cleared(cli, cache):
 def test_killed_training_resumes_to_the_same_policy(cli, tmp_path):
     pytest.importorskip("stable_baselines3")
     training = ("train", DAY, "--steps", 40_000, "--out")
-    kill_while_writing("policy", 2, *training, tmp_path / "killed")
+    kill_while_writing("checkpoint", 9, *training, tmp_path / "killed")
     assert not battenv.load_agent(tmp_path / "killed", DAY).run.finished
     cli(*training, tmp_path / "killed"), cli(*training, tmp_path / "whole")
     resumed, whole = (battenv.evaluate(tmp_path / name, DAY, 10) for name in ("killed", "whole"))

@@ -85,7 +85,7 @@ def _step_of(stamps: Integers, durations: Integers | None) -> tuple[int, bool]:
     """The usual distance between stamps, and whether they keep to it."""
     if durations is not None and (durations > 0).any():
         return min(_commonest(durations[durations > 0])[0], DAY), True
-    distances: Integers = np.diff(np.unique(stamps))
+    distances = np.ediff1d(np.unique(stamps))
     if not len(distances):
         raise FileFault("it takes readings at two times to tell how long an interval is")
     step, share = _commonest(distances)

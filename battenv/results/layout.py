@@ -55,7 +55,8 @@ def scale_notes(setup: Result) -> tuple[str, ...]:
     """What the scores stand on: the reference, its certificate, and perfect foresight."""
     kind = "Reference" if setup.reference_is_optimal else "Best known"
     subject = "Optimum" if setup.reference_is_optimal else "Its certificate"
-    notes = [f"{kind}: {setup.reference_agent}. {subject}: {certificate_text(setup.certificate)}."]
+    proved = f" {subject}: {certificate_text(setup.certificate)}." if setup.certificate else ""
+    notes = [f"{kind}: {setup.reference_agent}.{proved}"]
     if setup.foresight is not None:
         foresight = cost_text(setup.foresight, setup.naive)
         notes.append(f"Perfect foresight, which no real controller has: {foresight}.")

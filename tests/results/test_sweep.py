@@ -1,9 +1,11 @@
 import sys
 
+import gymnasium as gym
+import numpy as np
 import pytest
 
 import battenv
-from battenv.parallel import InlineExecutor
+from battenv.parallel import InlineExecutor, open_executor
 
 KNOWN, DAY = "DemandChargeKnown-v0", "DemandCharge-v0"
 FRAGILE_AGENT = """
@@ -68,6 +70,15 @@ def test_one_failure_does_not_stop_the_others(tmp_path, fragile):
     with pytest.raises(battenv.SolverError, match=r"1 of 2 runs failed.*no agent today"):
         battenv.sweep(KNOWN, [f"{fragile}:broken", "rule"], out=tmp_path, executor=InlineExecutor())
     assert [each.agent for each in battenv.load_results(tmp_path)] == ["rule"]
+
+
+def test_policy_search_on_dask_matches_the_local_run(scheduler):
+    env, settings = gym.make("battenv/WindStorage-v0", hours=24), {"paths": 200, "cache": False}
+    with open_executor(scheduler) as executor:
+        remote = battenv.make_agent("policy-search", env, executor=executor, **settings)
+    local = battenv.make_agent("policy-search", env, executor=InlineExecutor(), **settings)
+    np.testing.assert_equal(remote.solution.arrays, local.solution.arrays)
+    assert remote.solution.facts == local.solution.facts
 
 
 def test_dask_matches_the_local_run_though_a_worker_is_killed(cli, tmp_path, fragile, scheduler):

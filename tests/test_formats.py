@@ -1,0 +1,46 @@
+"""Files as each format version wrote them. Never edit these: a new format takes a new folder."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import battenv
+from battenv import store
+from battenv.agents import ace
+from battenv.baselines import load_run
+from battenv.solution import Solution
+
+FORMATS = Path(__file__).parent / "formats"
+FIRST = FORMATS / "1"
+
+
+def test_current_version_has_its_files():
+    assert (FORMATS / str(store.FORMAT_VERSION)).is_dir()
+
+
+def test_solution():
+    solution = Solution.load(FIRST / "solution.npz")
+    assert solution.arrays["after"].shape == (12, 11)
+    assert solution.certificate.lower < solution.facts["expected_cost"] < solution.certificate.upper
+
+
+def test_envelopes():
+    solution = ace.Solution.load(FIRST / "envelopes.npz", ace.inventory_example(2))
+    assert solution.backup(0, [0.0]).decisions == pytest.approx([8.75])
+
+
+def test_run_and_its_result():
+    (result,) = battenv.load_results(FIRST / "result.json")
+    found = battenv.evaluate(load_run(FIRST / "run"), result.env, result.episodes)
+    assert found.objective == pytest.approx(result.objective, rel=1e-6)
+    assert battenv.Leaderboard([result]).rows[0]["agent"] == "ppo"
+
+
+def test_checkpoint_resumes(tmp_path):
+    pytest.importorskip("stable_baselines3")
+    folder = shutil.copytree(FIRST / "unfinished", tmp_path / "run")
+    before = load_run(folder).run
+    after = battenv.train(before.env, out=folder, steps=before.steps, **before.settings).run
+    assert (before.finished, after.finished) == (False, True)
+    assert after.curve[: len(before.curve)] == before.curve
