@@ -38,7 +38,8 @@ class Certificate:
     def from_json(cls, values: dict[str, Any]) -> Self:
         """A stored certificate, checked, since files pass between users."""
         stored = cls(**values)
-        figures = stored.lower, stored.upper, stored.confidence or 0.0, stored.residual or 0.0
+        optional = (each for each in (stored.confidence, stored.residual) if each is not None)
+        figures = stored.lower, stored.upper, *optional
         if not all(isinstance(figure, Real) and abs(figure) < 1e300 for figure in figures):
             raise InputError("certificate must hold finite numbers")
         if stored.kind not in get_args(Kind) or not str.isprintable(stored.note):

@@ -35,6 +35,7 @@ class _LocalProcesses(Executor):
         import loky
 
         environment = dict.fromkeys((_WORKER_FLAG, *_THREAD_LIMITS), "1")
+        environment["LOKY_MAX_MEMORY_LEAK_SIZE"] = "4e9"  # importing torch would pass for a leak
         pool: Executor = loky.get_reusable_executor(timeout=60, env=environment)
         return pool.submit(fn, *args, **kwargs)
 

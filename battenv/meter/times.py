@@ -223,15 +223,16 @@ def timed_rows(sheet: Sheet, times: Times, notes: list[str]) -> Flags:
 
 def interval_columns(sheet: Sheet) -> list[int]:
     """The columns of a table with a row for each day and a column for each interval."""
-    groups: dict[str, list[int]] = {}
+    # Clock times go under None, and numbered headers under the words before their number.
+    groups: dict[str | None, list[int]] = {}
     for column, header in enumerate(sheet.headers):
         if stamp_kind(header) == "time":
-            groups.setdefault(":", []).append(column)
+            groups.setdefault(None, []).append(column)
         elif numbered := _NUMBERED_HEADER.fullmatch(re.sub(r"[ _]*[(\[].*", "", header)):
             groups.setdefault(numbered[1].lower(), []).append(column)
     prefix, columns = max(groups.items(), key=lambda item: len(item[1]), default=("", []))
     fills_day = any(len(columns) in (count, count + count // 24) for count in _INTERVALS_A_DAY)
-    return columns if fills_day or (prefix == ":" and len(columns) > 1) else []
+    return columns if fills_day or (prefix is None and len(columns) > 1) else []
 
 
 def interval_clock(

@@ -214,8 +214,9 @@ def test_day_order_is_asked_only_when_the_dates_cannot_tell(file):
         (green_button('<!DOCTYPE a [<!ENTITY x "y"><!ENTITY z "&x;&x;">]>'), "(?i)entit"),
         (green_button()[:900], "meter.csv"),
         (nem12().replace(",0.5,", ",", 1), "line 3"),
+        ("Date,:30,01:00,02:00\n2023-01-12,1,2,3\n2023-01-13,1,2,3", "no unit is stated"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_damaged_file_is_named(file, content, message):
     with pytest.raises(InputError, match=message):
