@@ -118,10 +118,13 @@ class StageProgram:
             return
         if highs.getModelStatus() != _STATUS.kInfeasible:  # a cut that was left out may bound it
             self._add_cuts(*np.nonzero(~self._held))
+        highs.setOptionValue("simplex_scale_strategy", 4)  # or the LP may be badly scaled
         highs.clearSolver()
         highs.run()
         if (status := highs.getModelStatus()) != _STATUS.kOptimal:
             fault = highs.modelStatusToString(status).lower()
+            if status == _STATUS.kUnknown:
+                fault = "too badly scaled to solve"
             raise SolverError(f"the LP of {self._where} is {fault} at state {state.tolist()}")
 
     def solve(self, state: Floats) -> Backup:

@@ -112,6 +112,7 @@ def month_foresight(problem: Site, month: int) -> Foresight:
                 linear_cost
                 + terms.fixed[month]
                 - terms.step_hours * sold_kw @ terms.export_price[span]
+                + terms.two_way_cost[span].sum()
             )
             return Foresight(float(max(least, terms.minimum[month] or -np.inf)), battery_kw)
         plans.append(billed(battery_kw))

@@ -23,7 +23,8 @@ MAX_GAP_DAYS, MAX_GAP_SHARE = 7, 0.1
 class SiteData:
     """Equal intervals that follow each other in real time, indexed by their local start.
 
-    `frame` has `load_kw`, `solar_kw`, `filled` and, if the file has one, `price_per_kwh`.
+    `frame` has `load_kw`, `solar_kw` and `filled`. It may have `price_per_kwh`, and `two_way_kw`:
+    what was both imported and exported within an interval, which the net load does not show.
     """
 
     frame: pd.DataFrame
@@ -43,7 +44,11 @@ class SiteData:
         is_first = np.append(True, np.diff(_seconds(starts)) != 0)
         if step_minutes == 60:  # the two halves of a repeated hour have one start
             is_first |= np.append(True, np.diff(_seconds(self.frame.index)) < 0)
-        frame = self.frame.groupby(np.cumsum(is_first)).mean().set_axis(starts[is_first])
+        blocks, net_kw = np.cumsum(is_first), self.frame["load_kw"] - self.frame["solar_kw"]
+        frame = self.frame.groupby(blocks).mean()
+        flows_kw = (each.clip(lower=0).groupby(blocks).mean() for each in (net_kw, -net_kw))
+        frame["two_way_kw"] = frame.get("two_way_kw", 0.0) + np.minimum(*flows_kw)
+        frame = frame.set_axis(starts[is_first])
         note = f"readings are averaged to {step_minutes} minutes (--step-minutes changes this)"
         return SiteData(frame.astype({"filled": bool}), step_minutes, [*self.notes, note])
 
@@ -181,6 +186,10 @@ def _site(meter: Meter, options: ReadOptions) -> SiteData:
         "solar_kw": total(solar),
         "filled": was_filled,
     }
+    sent = exports or [each for each in solar if each.kind == "export"]
+    if base.kind == "import" and sent:
+        taken = [each for each in load if each.kind == "import"]
+        columns["two_way_kw"] = np.minimum(total(taken), total(sent)).clip(0)
     prices = [each for each in meter.series if each.kind == "price"]
     prices = _named(meter, options.price, "price") if options.price else prices
     if len(prices) == 1:

@@ -98,7 +98,8 @@ def month_totals(terms: Terms, month: int, grid_kw: Floats) -> tuple[Floats, Flo
     span = terms.span(month)
     firsts, lasts = blocks_of(terms.settles[span])
     settled_kwh = np.add.reduceat(grid_kw, firsts) * terms.step_hours
-    counted_kwh = settled_kwh if terms.tariff.export == "net" else settled_kwh.clip(0)
+    imported_kwh = settled_kwh.clip(0) + terms.two_way_kwh[span][lasts]
+    counted_kwh = settled_kwh if terms.tariff.export == "net" else imported_kwh
     periods = terms.period[span][lasts]
     return settled_kwh, np.bincount(periods, counted_kwh, len(terms.tariff.periods)).astype(float)
 
@@ -109,8 +110,9 @@ def month_bill(
     """The bill for one month's intervals."""
     span, in_force = terms.span(month), terms.charges[month]
     settled_kwh, period_kwh = month_totals(terms, month, grid_kw)
-    import_kwh, export_kwh = settled_kwh.clip(0), (-settled_kwh).clip(0)
     buy, sell, settles = terms.import_price[span], terms.export_price[span], terms.settles[span]
+    two_way_kwh = terms.two_way_kwh[span][settles]
+    import_kwh, export_kwh = settled_kwh.clip(0) + two_way_kwh, (-settled_kwh).clip(0) + two_way_kwh
     energy = (
         import_kwh @ buy[settles] - export_kwh @ sell[settles] - terms.step_hours * sold_kw @ sell
     )
@@ -180,7 +182,7 @@ def billing_notes(terms: Terms, exports: bool) -> list[str]:
 def bill(site: SiteData, tariff: Tariff) -> Bill:
     """What a site pays in each calendar month, with no battery."""
     frame, notes = site.frame, list(site.notes)
-    terms = terms_of(tariff, frame.index, site.step_minutes, price_series(tariff, site, notes))
+    terms = terms_of(tariff, site, price_series(tariff, site, notes))
     grid_kw, sold_kw = metered_kw(tariff, frame["load_kw"].to_numpy(), frame["solar_kw"].to_numpy())
     floors_kw = ratchet_floors_kw(terms, grid_kw)
     months = [

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..arrays import Flags, Floats, Integers
 from ..errors import InputError
+from ..meter.site import SiteData
 from .charges import PER_DAY, PER_KW, PRICE, Rates
 from .model import WEEK_SHAPE, DemandCharge, Tariff, Tiers
 
@@ -34,6 +35,8 @@ class Terms:
     listed_export: Floats
     #: What a series adds, which is not known ahead.
     series_price: Floats
+    #: Both imported and exported, unless the tariff nets over a longer time.
+    two_way_kwh: Floats
     #: Intervals × slots: whether the demand window that it lies in is charged.
     in_window: Flags
     #: Whether a demand window, and a period of netting, ends with it.
@@ -48,6 +51,10 @@ class Terms:
     @cached_property
     def export_price(self) -> Floats:
         return self.listed_export + self.series_price * (self.tariff.export != "rate")
+
+    @cached_property
+    def two_way_cost(self) -> Floats:
+        return self.two_way_kwh * (self.import_price - self.export_price)
 
     def span(self, month: int) -> slice:
         return slice(self.bounds[month], self.bounds[month + 1])
@@ -130,10 +137,9 @@ def _check_resolution(tariff: Tariff, step_minutes: float, notes: list[str]) -> 
         notes.append("some periods change within an interval, which is billed by its start")
 
 
-def terms_of(
-    tariff: Tariff, starts: pd.DatetimeIndex, step_minutes: float, series: Floats | None
-) -> Terms:
+def terms_of(tariff: Tariff, site: SiteData, series: Floats | None) -> Terms:
     """`series` is the price per kWh of each interval, for a tariff that adds one."""
+    starts, step_minutes = site.frame.index, site.step_minutes
     notes, step_hours = list(tariff.notes), step_minutes / 60
     _check_resolution(tariff, step_minutes, notes)
     months, bounds = billing_months(starts, step_hours)
@@ -161,6 +167,7 @@ def terms_of(
     buy = flat[period] + np.array(tariff.monthly_adders)[at[0]]
     sell = np.array([each.export_price for each in tariff.periods])[period]
     share = days / month_days
+    two_way_kw = np.broadcast_to(site.frame.get("two_way_kw", 0.0), len(starts))
     return Terms(
         tariff,
         step_hours,
@@ -171,6 +178,7 @@ def terms_of(
         minimum=np.maximum(tariff.minimum_per_month * share, tariff.minimum_per_day * days),
         rates=rates,
         period=period,
+        two_way_kwh=two_way_kw * step_hours * (tariff.netting == "instantaneous"),
         listed_import=buy,
         listed_export=buy if tariff.export == "net" else sell,
         series_price=series,

@@ -93,7 +93,13 @@ def test_names_stay_text(cli, tmp_path):
 
 @pytest.mark.parametrize(
     "damage",
-    [{"score": "high"}, {"agent": "a\x1b[2J"}, {"certificate": {"lower": 1}}, {"curve": [[1]]}, {"certificate": {"lower": 1, "upper": 1, "kind": "exact", "confidence": {}}}],
+    [
+        {"score": "high"},
+        {"agent": "a\x1b[2J"},
+        {"certificate": {"lower": 1}},
+        {"curve": [[1]]},
+        {"certificate": {"lower": 1, "upper": 1, "kind": "exact", "confidence": {}}},
+    ],
 )
 def test_a_damaged_result_names_its_file(tmp_path, damage):
     result("a", 0.5).save(tmp_path / "a.json")

@@ -31,6 +31,7 @@ TARIFFS = {
         "energy": {"tiers": [{"up_to": 500, "price": 0.1}, {"price": 0.2}]},
         "demand": {"tiers": [{"up_to": 20, "price": 12}, {"price": 6}]},
     },
+    "tiers on imports": {"energy": {"tiers": [{"up_to": 500, "price": 0.1}, {"price": 0.2}]}},
     "minimum": {
         "minimum_per_month": 9000,
         "energy": {"price": 0.1},
@@ -52,6 +53,7 @@ def readings(start="2021-01-08", days=32):
         "solar_kw": 25
         * np.sin((hours - 6) / 12 * np.pi).clip(0)
         * generator.random(days).repeat(24),
+        "two_way_kw": 0.3 * (hours == 9),
         "price_per_kwh": 0.1 + 0.1 * np.sin(hours / 4) + generator.normal(0, 0.03, len(times)),
     }
 
@@ -145,7 +147,9 @@ def test_backup_matches_a_search_over_a_fine_grid_of_powers():
 
 def test_command_sweeps_sizes_and_writes_the_dispatch(cli, tmp_path):
     meter = tmp_path / "meter.csv"
-    pd.DataFrame(readings()).drop(columns="price_per_kwh").to_csv(meter, index=False)
+    pd.DataFrame(readings()).drop(columns=["price_per_kwh", "two_way_kw"]).to_csv(
+        meter, index=False
+    )
     outputs = "--plot", tmp_path / "sizes.png", "--dispatch", tmp_path / "dispatch.csv"
     rows = cli("site", meter, "--battery-kwh", "0,60", "--battery-kw", 30, *outputs, "--json")[
         "rows"

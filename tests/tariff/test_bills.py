@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from battenv.errors import InputError
-from battenv.meter import SiteData
+from battenv.meter import SiteData, read_site
 from battenv.tariff import bill, read_tariff, tariff_from
 
 FLAT = {"energyratestructure": [[{"rate": 0.1}]]}
@@ -137,6 +137,16 @@ def test_urdb_fields(fields, total):
 def test_urdb_bare_or_wrapped(tmp_path, wrap):
     (tmp_path / "rate.json").write_text(json.dumps(wrap(FLAT)))
     assert bill(site(), read_tariff(tmp_path / "rate.json")).total == pytest.approx(744)
+
+
+def test_import_and_export_within_one_interval_are_both_billed(tmp_path):
+    flows = site(days=1, minutes=5).frame.assign(import_kw=3.0, export_kw=np.resize([1, 5], 288))
+    flows[["import_kw", "export_kw"]].to_csv(tmp_path / "meter.csv")
+    metered, tariff = read_site(tmp_path / "meter.csv"), {"energy": {"price": 0.3}, "export": 0.1}
+    for data in (metered, metered.averaged(30)):
+        found = january(tariff, data)
+        assert (found.import_kwh, found.export_kwh, found.energy) == pytest.approx((72, 72, 14.4))
+        assert january(tariff | {"netting": "hourly"}, data).energy == pytest.approx(0)
 
 
 def test_price_series_from_a_file(tmp_path):

@@ -15,8 +15,9 @@ from ..battery import Battery, feasible_kw, next_charge_kwh
 MONTH, STEP, CHARGE, WINDOW_SUM, WINDOW_STEPS, UNSETTLED, TIERED_COST, DEMAND_COST, BILL, PEAKS = (
     range(10)
 )
-# Columns of the table, which has a row for each interval.
-NET_KW, IMPORT_PRICE, EXPORT_PRICE, SOLAR_INCOME, PERIOD, CLOSES_WINDOW, SETTLES = range(7)
+# Columns of the table, which has a row for each interval. No action changes FIXED_INCOME.
+NET_KW, IMPORT_PRICE, EXPORT_PRICE, FIXED_INCOME, TWO_WAY_KWH, PERIOD = range(6)
+CLOSES_WINDOW, SETTLES = range(6, 8)
 
 OBSERVATION_LIMIT = 10.0
 
@@ -97,13 +98,14 @@ def _energy(model: Model, own: Floats, month: int, now: int, grid_kw: float) -> 
     """What this step adds to the energy charges."""
     table, slots = model.table, model.floors_kw.shape[1]
     own[UNSETTLED] += grid_kw * model.battery.step_hours
-    cost = -table[now, SOLAR_INCOME]
+    cost = -table[now, FIXED_INCOME]
     if not table[now, SETTLES]:
         return cost
     kwh, own[UNSETTLED] = own[UNSETTLED], 0.0
     cost += max(kwh, 0.0) * table[now, IMPORT_PRICE] + min(kwh, 0.0) * table[now, EXPORT_PRICE]
     if len(model.rates.energy_tiers):
-        own[PEAKS + slots + int(table[now, PERIOD])] += kwh if model.nets_tiers else max(kwh, 0.0)
+        counted_kwh = kwh if model.nets_tiers else max(kwh, 0.0) + table[now, TWO_WAY_KWH]
+        own[PEAKS + slots + int(table[now, PERIOD])] += counted_kwh
         peak_kw, before = own[PEAKS] if slots else 0.0, own[TIERED_COST]
         own[TIERED_COST] = tiered_energy_cost(model.rates, month, own[PEAKS + slots :], peak_kw)
         cost += own[TIERED_COST] - before

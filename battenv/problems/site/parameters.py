@@ -21,6 +21,7 @@ from ...tariff.reading import with_export
 from . import example
 
 MAX_STEPS = 2_000_000
+_SERIES = ("load_kw", "solar_kw", "two_way_kw", "price_per_kwh")
 
 
 def _times(name: str, value: Any) -> Floats:
@@ -50,7 +51,7 @@ def _read_options(name: str, value: Any) -> ReadOptions:
 
 def site_parameters(site: SiteData) -> dict[str, Any]:
     """The parameters that replay a site."""
-    names = [name for name in ("load_kw", "solar_kw", "price_per_kwh") if name in site.frame]
+    names = [name for name in _SERIES if name in site.frame]
     values = {name: site.frame[name].to_numpy() for name in names}
     if np.isnan(values.get("price_per_kwh", 0.0)).any():
         try:
@@ -67,13 +68,15 @@ def fit_site(problem: Any, site: SiteData) -> Fit:
 
 @dataclass(frozen=True, eq=False)
 class SiteParameters(Parameters):
-    #: A meter file, and how to read it. It fills the four arrays below.
+    #: A meter file, and how to read it. It fills the arrays below.
     data: Any = checked(None, _as_given)
     read_options: Any = checked(None, _read_options)
     #: Each interval's start on the local clock.
     times: Floats | None = checked(None, _times)
     load_kw: Floats | None = array(None)
     solar_kw: Floats | None = array(None)
+    #: Both imported and exported within an interval. The battery does not change it.
+    two_way_kw: Floats | None = array(None, at_least=0)
     price_per_kwh: Floats | None = array(None)
     #: A tariff's file, or its fields.
     tariff: Any = checked(None, _as_given)
@@ -115,9 +118,7 @@ class SiteParameters(Parameters):
         self._settle("read_options", None)
 
     def _check_arrays(self) -> None:
-        given = [
-            n for n in ("load_kw", "solar_kw", "price_per_kwh") if getattr(self, n) is not None
-        ]
+        given = [n for n in _SERIES if getattr(self, n) is not None]
         if self.times is None and not given:
             return
         if self.times is None or self.load_kw is None:
@@ -172,7 +173,8 @@ class SiteParameters(Parameters):
             "solar_kw": 0.0 if solar_kw is None else solar_kw,
             "filled": False,
         }
-        if self.price_per_kwh is not None:
-            columns["price_per_kwh"] = self.price_per_kwh
+        for name in ("two_way_kw", "price_per_kwh"):
+            if getattr(self, name) is not None:
+                columns[name] = getattr(self, name)
         starts = pd.DatetimeIndex(times.astype(np.int64).astype("datetime64[s]"))
         return SiteData(pd.DataFrame(columns, index=starts), float(np.median(np.diff(times))) / 60)

@@ -81,7 +81,7 @@ class Site(Problem):
         super().__init__(task, parameters)
         self.site, tariff = parameters.site(), parameters.made_tariff()
         frame, clock = self.site.frame, (self.site.frame.index, self.site.step_minutes)
-        self.terms = terms = terms_of(tariff, *clock, price_series(tariff, self.site, []))
+        self.terms = terms = terms_of(tariff, self.site, price_series(tariff, self.site, []))
         self.net_kw, self.sold_kw = metered_kw(tariff, *frame[["load_kw", "solar_kw"]].to_numpy().T)
         self.calendar = Calendar(*clock)
         self.net_history = History(self.calendar, self.net_kw)
@@ -114,7 +114,7 @@ class Site(Problem):
 
     def _model(self, months: Integers, shown: Floats) -> kernels.Model:
         terms, given, limit = self.terms, self.parameters, self.observation_limit
-        income = self.sold_kw * terms.export_price * terms.step_hours
+        income = self.sold_kw * terms.export_price * terms.step_hours - terms.two_way_cost
         prices, ends = (
             (terms.import_price, terms.export_price),
             (terms.closes_window, terms.settles),
@@ -137,7 +137,9 @@ class Site(Problem):
             minimum=terms.minimum,
             floors_kw=ratchet_floors_kw(terms, self.net_kw),
             table=np.ascontiguousarray(
-                np.column_stack([self.net_kw, *prices, income, terms.period, *ends])
+                np.column_stack(
+                    [self.net_kw, *prices, income, terms.two_way_kwh, terms.period, *ends]
+                )
             ),
             in_window=terms.in_window,
             shown=shown.clip(-limit, limit).astype(np.float32, order="C"),
