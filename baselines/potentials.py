@@ -53,6 +53,12 @@ def _refill_cost(problem: Any, charge_kwh: Floats, _first_record: Floats) -> Flo
     return charge_kwh * (lowest_price / problem.parameters.charge_efficiency)
 
 
+def _mean_price(problem: Any, charge_kwh: Floats, _bill: Floats) -> Floats:
+    """A site's charge at the mean price of the months before the test."""
+    terms = problem.terms
+    return charge_kwh * terms.import_price[: terms.bounds[problem.first_test_month]].mean()
+
+
 def _sale_value(problem: Any, charge_mwh: Floats) -> Floats:
     """A wind farm's store at what it sells for at the usual price."""
     device = problem.model.device
@@ -62,6 +68,7 @@ def _sale_value(problem: Any, charge_mwh: Floats) -> Floats:
 
 POTENTIALS = {
     "refill_cost": Potential(("charge_kwh", "first_record"), _refill_cost),
+    "mean_price": Potential(("charge_kwh", "bill"), _mean_price),
     "sale_value": Potential(("charge_mwh",), _sale_value),
     "book_value": Potential(
         ("health_kwh", "capacity_kwh", "charge_kwh", "day", "forecast_price", "discount"),

@@ -43,6 +43,10 @@ def _name(name: str, value: Any) -> str:
     return value
 
 
+def _names(name: str, value: Any) -> list[str]:
+    return [_name(name, each) for each in (value if isinstance(value, list | tuple) else [value])]
+
+
 def _table(name: str, value: Any) -> dict[str, Any]:
     if not isinstance(value, Mapping):
         raise InputError(f"{name} must be a table of parameters, got {value!r}")
@@ -70,6 +74,8 @@ class Settings(Parameters):
     initial_action: list[float] = checked([0.0], _numbers)
     #: Multiplies the standardised observations.
     observation_scale: float = number(1.0, at_least=1e-3, at_most=1e3)
+    #: Observations that the policy is not shown, such as a date that it would learn by heart.
+    hidden: list[str] = checked(list, _names)
     #: Multiplies the rewards, after they are scaled so that random play's returns are about 1.
     reward_scale: float = number(1.0, at_least=1e-6, at_most=1e6)
     #: Cuts the scaled rewards to this size, so that rare blunders do not drown the rest.
@@ -185,6 +191,8 @@ def _check_fit(settings: Settings, problem: Problem) -> None:
     actions = len(problem.action_names)
     if settings.control_variate not in (None, *problem.info_names):
         raise unknown_name("control_variate", settings.control_variate, problem.info_names)
+    for name in set(settings.hidden) - set(problem.observation_names):
+        raise unknown_name("observation in hidden", name, problem.observation_names)
     if len(settings.initial_action) not in (1, actions):
         raise InputError(f"initial_action must be one number, or one for each of {actions} actions")
     if settings.potential and not POTENTIALS[settings.potential].suits(problem):

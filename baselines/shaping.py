@@ -22,6 +22,7 @@ from .vec_env import NativeVecEnv
 PILOT_ENVS, PILOT_STEPS = 64, 200
 #: An observation that random play barely moves is not blown up beyond this.
 MIN_SPREAD = 0.1
+HIDING_SCALE = 1e12
 _BATCH_STATE = ("seeds", "episodes_started", "keys", "state", "observation")
 
 
@@ -102,6 +103,7 @@ def training_env(problem: Problem, seed: int, settings: Settings) -> TrainingEnv
     observations, rewards, _, _ = zip(*map(pilot.step, actions), strict=True)
     seen = np.concatenate(observations, dtype=np.float64)
     scale = np.maximum(seen.std(axis=0), MIN_SPREAD) / settings.observation_scale
+    scale[np.isin(problem.observation_names, settings.hidden)] = HIDING_SCALE
     steps_ahead = min(problem.horizon, 1.0 / max(1.0 - settings.gamma, 1e-12))
     return_size = math.sqrt(np.mean(np.square(rewards, dtype=np.float64)) * steps_ahead)
 
