@@ -157,7 +157,7 @@ def test_native_vector_matches_sync_vector_across_autoresets(env_id, mode):
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
 def test_recorded_episodes_match_hand_sums_across_autoresets(env_id, mode):
     single = gym.make(env_id, max_episode_steps=30)
-    action, expected = actions_for(single, 1), []
+    action, expected = actions_for(single.unwrapped, 1), []
     for seed in (5, None, None):
         single.reset(seed=seed)
         rewards, ended = [], False
