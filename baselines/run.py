@@ -15,7 +15,7 @@ from battenv.seeds import MAX_SEED
 from battenv.solution import Solution
 
 from .network import Network
-from .settings import ALGORITHMS
+from .settings import ALGORITHMS, SETTINGS_TYPES
 
 RUN_FILE, POLICY_FILE, CHECKPOINT_FILE = "run.json", "policy.npz", "checkpoint.npz"
 
@@ -63,7 +63,9 @@ class Run(Parameters):
             if getattr(self, name) != getattr(other, name):
                 return [f"{name} {getattr(self, name)}, not {getattr(other, name)}"]
         found = ["other parameters"] * (self.parameters_hash != other.parameters_hash)
-        pairs = ((name, self.settings.get(name), value) for name, value in other.settings.items())
+        # A setting that is newer than this run had its default there.
+        used = SETTINGS_TYPES[self.algo]().to_json() | self.settings
+        pairs = ((name, used.get(name), value) for name, value in other.settings.items())
         return found + [f"{name} {own}, not {asked}" for name, own, asked in pairs if own != asked]
 
     @classmethod
