@@ -85,14 +85,22 @@ function drawCurves(figure, table) {
 }
 
 function drawCosts(figure, table) {
-  const agents = table.agents, costs = agents.flatMap((agent) => agent.quantiles);
-  const chart = frame(figure, costs, [agents.length - 0.5, -0.5], "cost", "", 100);
+  const agents = table.agents, levels = Object.values(table.levels);
+  // One agent that is far worse than naive would squeeze the rest into dots.
+  const limit = Math.max(...levels) + 3 * (Math.max(...levels) - Math.min(...levels) || Infinity);
+  const fits = (agent, index) => index === 0 || agent.quantiles[3] <= limit;
+  const chart = frame(figure, agents.filter(fits).flatMap((agent) => agent.quantiles), [agents.length - 0.5, -0.5], "cost", "", 100);
   agents.forEach((agent, index) => {
     const row = agents.length - 1 - index, costs = agent.quantiles;
     const colour = index === table.reference ? REFERENCE_COLOUR : COLOURS[0];
+    const middle = chart.y(row) + 4;
+    add(chart.svg, "text", { x: chart.left - 6, y: middle, "text-anchor": "end" }, clipped(agent.name));
+    if (!fits(agent, index)) {
+      add(chart.svg, "text", { x: chart.right, y: middle, "text-anchor": "end" }, `median ${short.format(costs[3])} →`);
+      return;
+    }
     [1, 3, 10].forEach((width, depth) => chart.line([[costs[depth], row], [costs.at(-1 - depth), row]], colour, width));
     add(chart.svg, "circle", { cx: chart.x(costs[3]), cy: chart.y(row), r: 3, fill: COLOURS[1] });
-    add(chart.svg, "text", { x: chart.left - 6, y: chart.y(row) + 4, "text-anchor": "end" }, clipped(agent.name));
   });
 }
 
