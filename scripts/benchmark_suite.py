@@ -14,10 +14,12 @@ from battenv.agent import ValueFunction
 
 DAY, MONTH = "battenv/DemandCharge-v0", "battenv/DemandChargeMonth-v0"
 FIRST_STEP = f"""
+import os
 import gymnasium as gym
 env = gym.make("battenv:{DAY}")
 env.reset(seed=0)
 env.step(env.action_space.sample())
+os._exit(0)  # the step has come, and Python's shutdown is no part of the wait
 """
 
 
@@ -60,6 +62,8 @@ def regret_variance() -> Iterator[Figure]:
         if issubclass(reference_type, ValueFunction) and problem.distinct_episodes != 1:
             found = battenv.evaluate("rule", problem, min(task.episodes, 1000), regret=True)
             paired = found.costs - found.reference_costs
+            if paired.var() < 1e-6 * found.costs.var():
+                continue  # pairing leaves no noise to remove
             own = found.regret.by_episode.var()
             gaps = f"gap {found.regret.gap.value:,.4g} against {paired.mean():,.4g} paired"
             ratios = f"{found.costs.var() / own:,.1f}× and {paired.var() / own:,.1f}×"
