@@ -81,11 +81,18 @@ def _commonest(values: Integers) -> tuple[int, float]:
     return int(distinct[np.argmax(counts)]), counts.max() / len(values)
 
 
+def _distances(stamps: Integers) -> Integers:
+    """Between the distinct stamps. `np.unique` would hash them, which slows with their number."""
+    ordered = np.sort(stamps)
+    steps = ordered[1:] - ordered[:-1]
+    return steps[steps > 0]
+
+
 def _step_of(stamps: Integers, durations: Integers | None) -> tuple[int, bool]:
     """The usual distance between stamps, and whether they keep to it."""
     if durations is not None and (durations > 0).any():
         return min(_commonest(durations[durations > 0])[0], DAY), True
-    distances = np.ediff1d(np.unique(stamps))
+    distances = _distances(stamps)
     if not len(distances):
         raise FileFault("it takes readings at two times to tell how long an interval is")
     step, share = _commonest(distances)
@@ -115,7 +122,7 @@ def _tidied(readings: Readings, notes: list[str]) -> Readings:
     rounded = (readings.wall + step // 2) // step * step
     slips = rounded - readings.wall
     is_near = slips.any() and np.abs(slips).max() <= min(step // 10, 5 * MINUTE)
-    if is_near and len(np.unique(rounded)) == len(np.unique(readings.wall)):
+    if is_near and len(_distances(rounded)) == len(_distances(readings.wall)):
         notes.append(f"times are rounded to the interval, by at most {np.abs(slips).max()} s")
         closes = is_regular and set(np.unique(slips).tolist()) in ({1}, {MINUTE})
         return replace(readings, wall=rounded, marks="end" if closes else readings.marks)
