@@ -45,6 +45,5 @@ def figures() -> Iterator[Figure]:
     one_year, ten_years = reading_seconds(1, 15), reading_seconds(10, 15)
     yield Figure("Reading ten years at 15 minutes", f"{ten_years:.2f} s", "5 s")
     yield Figure("Reading time, ten years over one", f"{ten_years / one_year:.1f}×", "linear")
-    yield Figure("Reading ten years at 1 minute", f"{reading_seconds(10, 1):.1f} s")
     if data := os.environ.get("BATTENV_DATA"):
         yield site_b(Path(data))

@@ -3,12 +3,14 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from concurrent.futures import Executor
+from copy import copy, deepcopy
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from battenv.agent import Agent
+from battenv.agent import Agent, make_agent
 from battenv.arrays import Flags, Floats, Observations
 from battenv.batch import checked_action
 from battenv.certificate import Certificate, simulated_bracket
@@ -23,6 +25,8 @@ from .episodes import episode_noise, visit
 from .lookahead import Outlook, action_costs, best_flows, search_moves
 from .luck import luck
 from .statement import stage_scenarios, station_model
+
+_CRITIC_ROUNDS, _CRITIC_PATHS, _CRITIC_TOLERANCE = 4, 8, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,17 +120,29 @@ class _EnvelopeAgent(Agent):
             flows[rows] = best_flows(model, outlook, self._moves, distinct)[back.ravel()]
         return self.problem.action_for(now.levels, flows.clip(min=0), (-flows).clip(min=0))
 
+    @cached_property
+    def _critic(self) -> "_EnvelopeAgent":
+        """A copy whose envelopes are also refined where other policies go, to judge those."""
+        problem, critic = self.problem, copy(self)
+        critic.envelopes = deepcopy(self.envelopes)
+        others = [make_agent(name, problem) for name in ("naive", "rule", "random")]
+        for round_number in range(_CRITIC_ROUNDS):
+            seeds = episode_seeds("tuning", round_number, _CRITIC_PATHS)
+            paths = np.vstack([visit(each, problem, seeds).levels for each in (*others, critic)])
+            ace.refine(critic.envelopes, paths[..., :-1], _CRITIC_TOLERANCE)
+        return critic
+
     def action_cost(self, observations: Observations, actions: Floats) -> Floats:
         now = self.problem.read(self.as_batch(observations))
         shape = len(now.stage), len(self.problem.action_names)
         asked = checked_action(np.atleast_2d(actions), shape).astype(np.float64)
         costs, levels = np.empty(len(asked)), now.levels.astype(np.float64)
-        for rows, outlook in self._outlooks(now):
+        for rows, outlook in self._critic._outlooks(now):
             costs[rows] = action_costs(self.problem.model, outlook, levels[rows], asked[rows])
         return costs
 
     def cost_to_go(self, observations: Observations) -> Floats:
-        return self.action_cost(observations, self.act(self.as_batch(observations)))
+        return self.action_cost(observations, self._critic.act(self.as_batch(observations)))
 
 
 class AceAgent(_EnvelopeAgent):

@@ -81,9 +81,13 @@ def test_cuts_lie_below_dp_and_their_policy_is_near_it(settings, noise):
     assert certificate.kind == "bounded"
     assert certificate.lower <= dp.certificate.upper
     assert dp.certificate.lower <= certificate.upper
-    # The order 2 relaxation is itself looser than this, however well it is solved.
-    assert certificate.relative_gap < 0.02 or settings["order"] == 2
-    assert found.objective <= 1.005 * found.reference
+    if settings.get("order") == 2:  # this relaxation is loose, however well it is solved
+        tighter = battenv.make_agent("moment-ddp", env, order=4, cut_degree=1)
+        assert certificate.lower < tighter.certificate.lower
+        assert found.score > 0.98
+    else:
+        assert certificate.relative_gap < 0.02
+        assert found.objective <= 1.005 * found.reference
 
 
 @pytest.mark.parametrize("settings", PAPER_SETTINGS, ids=str)

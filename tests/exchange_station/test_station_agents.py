@@ -170,7 +170,7 @@ def test_rule_leaves_a_gap_that_regret_finds():
     found = battenv.evaluate("rule", PLAIN, 1000, regret=True)
     assert 0.5 < found.score < 0.98
     paired = (found.costs - found.reference_costs).mean()
-    assert found.regret.gap.value == pytest.approx(paired, rel=0.15)
+    assert found.regret.gap.value == pytest.approx(paired, rel=0.05)
 
 
 def test_dp_refuses_what_it_cannot_solve():
