@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Protocol, runtime_checkable
 import numpy as np
 
 from .arrays import Floats, Observations
+from .batch import checked_action
 from .errors import InputError, unknown_name
 from .parallel import local_executor
 from .parameters import Parameters, digest, integer
@@ -90,6 +91,11 @@ class Agent(ABC):
         if not (np.abs(observations) <= np.float32(limit)).all():
             raise InputError(f"observation must be finite and within ±{limit:g}")
         return observations
+
+    def as_action_batch(self, actions: Any, rows: int) -> Floats:
+        """One action or many as checked rows, laid out as kernels take them."""
+        shape = rows, len(self.problem.action_names)
+        return np.array(checked_action(np.atleast_2d(actions), shape), np.float64, order="C")
 
     @staticmethod
     def as_given(actions: Floats, observation: Any) -> Observations:

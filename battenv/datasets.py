@@ -93,10 +93,8 @@ def write_dataset(
 
     problem = problem_of(env).for_training()
     episodes = check_integer("episodes", episodes, at_least=1, at_most=MAX_STEPS // problem.horizon)
-    seeds, is_named = (
-        episode_seeds("training", seed, episodes),
-        isinstance(agent, str | os.PathLike),
-    )
+    seeds = episode_seeds("training", seed, episodes)
+    is_named = isinstance(agent, str | os.PathLike)
     name = Path(agent).name if is_named else type(agent).__name__
     if dataset_id is None:
         parts = (re.sub(r"[^\w-]", "_", part, flags=re.ASCII) for part in (problem.task.name, name))

@@ -105,6 +105,12 @@ def batched(agent: Any, problem: Problem) -> Policy:
     return policy
 
 
+def make_importable(folder: str) -> None:
+    """Let `module:name` find a user's file there, after everything that is installed."""
+    if folder not in sys.path:
+        sys.path.append(folder)
+
+
 def _from_code(spec: str, problem: Problem) -> Any:
     """The agent that `module:object` is, or builds from the environment or from nothing."""
     module, _, name = spec.rpartition(":")
@@ -113,8 +119,7 @@ def _from_code(spec: str, problem: Problem) -> Any:
         folder, module = str(Path(module).resolve().parent), Path(module).stem
     if not all(part.isidentifier() for part in f"{module}.{name}".split(".")):
         raise InputError(f"agent {spec!r} is neither a folder nor of the form module:object")
-    if folder not in sys.path:
-        sys.path.append(folder)
+    make_importable(folder)
     load_entry(f"{module}:__name__")
     try:
         found = load_entry(f"{module}:{name}")

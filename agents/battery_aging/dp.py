@@ -13,7 +13,6 @@ import numpy as np
 
 from battenv.agent import Agent
 from battenv.arrays import Floats, Integers, Observations
-from battenv.batch import checked_action
 from battenv.certificate import Certificate
 from battenv.jit import inlined, kernel
 from battenv.parameters import Parameters, check_memory, integer
@@ -231,7 +230,7 @@ class DpAgent(Agent):
 
     def action_cost(self, observations: Observations, actions: Floats) -> Floats:
         observations = self.as_batch(observations)
-        actions = checked_action(np.atleast_2d(actions), (len(observations), 2)).astype(np.float64)
+        actions = self.as_action_batch(actions, len(observations))
         costs = np.empty(len(observations))
         for day, rows in self._by_day(observations):
             costs[rows] = _action_costs(self.problem.site, day, observations[rows], actions[rows])

@@ -7,7 +7,6 @@ import numpy as np
 
 from battenv.agent import Agent
 from battenv.arrays import Floats, Observations
-from battenv.batch import checked_action
 from battenv.jit import kernel
 from battenv.problems.borehole.kernels import FIRST_STATE, Model, run_month
 from battenv.problems.borehole.problem import Borehole, Situation
@@ -52,8 +51,7 @@ class LookaheadAgent(Agent):
 
     def action_cost(self, observations: Observations, actions: Floats) -> Floats:
         now = self.problem.read(self.as_batch(observations))
-        shape = len(now.month), len(self.problem.action_names)
-        asked = np.array(checked_action(np.atleast_2d(actions), shape), np.float64, order="C")
+        asked = self.as_action_batch(actions, len(now.month))
         state = np.column_stack([now.month, now.temperatures_c])
         costs = _run_months(self.problem.model, state, asked)
         return costs + self.cost_after(Situation(now.month, state[:, FIRST_STATE:].copy()))

@@ -178,4 +178,4 @@ class DpAgent(Agent):
         ranks, bars = _ranks(arrays["ways"], now.levels), self.problem.model.bars
         moved = arrays["decisions"][now.stage, now.price_state, ranks].astype(np.int64)
         flows = moved[:, :bars] - (moved[:, bars:] if self.problem.is_selling else 0)
-        return self.problem.action_for(now.levels, flows.clip(min=0), (-flows).clip(min=0))
+        return self.problem.action_for_flows(now.levels, flows)

@@ -12,7 +12,6 @@ import numpy as np
 
 from battenv.agent import Agent, make_agent
 from battenv.arrays import Flags, Floats, Observations
-from battenv.batch import checked_action
 from battenv.certificate import Certificate, simulated_bracket
 from battenv.parameters import Parameters, check_memory, choice, integer, number
 from battenv.problems.exchange_station.problem import ExchangeStation, Situation
@@ -118,7 +117,7 @@ class _EnvelopeAgent(Agent):
         for rows, outlook in self._outlooks(now):
             distinct, back = np.unique(now.levels[rows], axis=0, return_inverse=True)
             flows[rows] = best_flows(model, outlook, self._moves, distinct)[back.ravel()]
-        return self.problem.action_for(now.levels, flows.clip(min=0), (-flows).clip(min=0))
+        return self.problem.action_for_flows(now.levels, flows)
 
     @cached_property
     def _critic(self) -> "_EnvelopeAgent":
@@ -134,8 +133,7 @@ class _EnvelopeAgent(Agent):
 
     def action_cost(self, observations: Observations, actions: Floats) -> Floats:
         now = self.problem.read(self.as_batch(observations))
-        shape = len(now.stage), len(self.problem.action_names)
-        asked = checked_action(np.atleast_2d(actions), shape).astype(np.float64)
+        asked = self.as_action_batch(actions, len(now.stage))
         costs, levels = np.empty(len(asked)), now.levels.astype(np.float64)
         for rows, outlook in self._critic._outlooks(now):
             costs[rows] = action_costs(self.problem.model, outlook, levels[rows], asked[rows])

@@ -1,7 +1,6 @@
 """The problem that a command's ENV, `--set` and `--data` choose."""
 
 import os
-import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,10 +39,11 @@ def chosen_problem(
 ) -> ChosenProblem:
     """What `--set` gives stands, even where `--data` would fit it."""
     from ..fitting import fit_data
+    from ..loading import make_importable
     from ..registry import get_task
 
-    if ":" in env and os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())  # module:id may name a file of the user's
+    if ":" in env:
+        make_importable(os.getcwd())
     task, given = get_task(env), parse_assignments("--set", assignments)
     problem = task.make_problem(**given)
     if data is None:

@@ -30,9 +30,8 @@ def _allowed(source: str) -> str:
 
 def _sort_keys(row: Row) -> tuple[Any, ...]:
     """One for each of `layout.task_table`'s columns. None sorts by the cell's text."""
-    work_seconds = row.mean("cpu_seconds") or row.mean("seconds")
     steps, decision_seconds = row.results[0].training_steps or 0, row.mean("decision_seconds")
-    figures = row.objective, row.score, row.score_ci[0], steps, work_seconds, decision_seconds
+    figures = row.objective, row.score, row.score_ci[0], steps, row.work_seconds, decision_seconds
     return row.rank, None, *figures
 
 

@@ -83,7 +83,7 @@ def _cells(row: Row, table: Table) -> tuple[str, ...]:
         score_text(row.score),
         interval_text(row.score_ci),
         MISSING if steps is None else f"{len(row.results)} × {steps:,}",
-        seconds_text(row.mean("cpu_seconds") or row.mean("seconds")),
+        seconds_text(row.work_seconds),
         seconds_text(row.mean("decision_seconds")),
     )
 

@@ -37,6 +37,11 @@ class Row:
         values = [getattr(result, name) for result in self.results]
         return None if None in values else float(np.mean(values))
 
+    @property
+    def work_seconds(self) -> float | None:
+        """CPU time for a trained agent, and wall time for a solver."""
+        return self.mean("cpu_seconds") or self.mean("seconds")
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
