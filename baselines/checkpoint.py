@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC
 
-from battenv import store
 from battenv.errors import InputError
-from battenv.store import Arrays
+from battenv.files import store
+from battenv.files.store import Arrays
 
 from .models import Model
 from .run import Run

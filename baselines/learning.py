@@ -14,10 +14,10 @@ from stable_baselines3.common.callbacks import BaseCallback
 from torch.distributions import Distribution
 
 from battenv.errors import InputError, SolverError
+from battenv.evaluation.rollout import episode_costs
 from battenv.problem import Problem
 from battenv.risk import statistic
-from battenv.rollout import episode_costs
-from battenv.seeds import episode_seeds
+from battenv.simulation.seeds import episode_seeds
 
 from .checkpoint import load_checkpoint, save_checkpoint
 from .models import make_model, network_of, set_gamma

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from battenv.arrays import Floats, Observations
-from battenv.store import Arrays
+from battenv.files.store import Arrays
 
 ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
     "tanh": np.tanh,

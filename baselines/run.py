@@ -4,14 +4,14 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Self
 
-from battenv import store
 from battenv.agent import Agent
 from battenv.arrays import Floats, Observations
 from battenv.errors import InputError
+from battenv.files import store
 from battenv.parameters import Parameters, checked, choice, flag, integer, number
 from battenv.problem import Problem
 from battenv.registry import tasks
-from battenv.seeds import MAX_SEED
+from battenv.simulation.seeds import MAX_SEED
 from battenv.solution import Solution
 
 from .network import Network

@@ -8,11 +8,11 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from battenv.agent import make_agent
 from battenv.arrays import Flags, Floats, Integers, Observations
-from battenv.batch import Batch
 from battenv.errors import InputError
+from battenv.files.store import Arrays
 from battenv.problem import COST, ENDED, REWARD, Problem
-from battenv.seeds import episode_seeds
-from battenv.store import Arrays
+from battenv.simulation.batch import Batch
+from battenv.simulation.seeds import episode_seeds
 
 from .network import Normaliser
 from .potentials import POTENTIALS

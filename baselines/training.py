@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from battenv.errors import InputError, missing_extra
+from battenv.files.store import PathLike
 from battenv.problem import problem_of
-from battenv.store import PathLike
 
 from .progress import reporting
 from .run import (

@@ -8,11 +8,11 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from battenv.arrays import Floats, Integers, Observations
-from battenv.batch import ALL, Batch
 from battenv.errors import InputError
 from battenv.parameters import check_integer
 from battenv.problem import COST, ENDED, REWARD, problem_of
-from battenv.seeds import episode_seeds
+from battenv.simulation.batch import ALL, Batch
+from battenv.simulation.seeds import episode_seeds
 
 from .settings import MAX_ENVS
 

@@ -1,5 +1,7 @@
 """Gymnasium environments for energy storage, each with its optimum."""
 
+import sys
+from importlib import import_module
 from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
@@ -8,21 +10,24 @@ __path__ = extend_path(__path__, __name__)
 
 from . import problems as _problems  # noqa: F401  (registers the tasks)
 from .errors import InputError, SolverError
+from .moved import MOVED_MODULES, OldPaths
 from .registry import Task, get_task, load_entry, register, tasks
 from .version import __version__
+
+sys.meta_path.insert(0, OldPaths())
 
 if TYPE_CHECKING:
     from .agent import Agent, make_agent
     from .certificate import Certificate
-    from .datasets import write_dataset
-    from .evaluation import Evaluation, evaluate
+    from .evaluation.datasets import write_dataset
+    from .evaluation.evaluator import Evaluation, evaluate
+    from .evaluation.loading import load_agent
+    from .evaluation.wrappers import ReferenceWrapper
     from .fitting import fit_data
-    from .loading import load_agent
     from .results.board import Leaderboard, leaderboard
     from .results.record import Result, load_results
     from .results.sweeping import sweep
-    from .site_study import study_site
-    from .wrappers import ReferenceWrapper
+    from .studies.site import study_site
 
     train: Any  # from `battenv.baselines`, which is reached only by name
 
@@ -32,18 +37,18 @@ _LAZY_MODULES = {
     "Certificate": "certificate",
     "Evaluation": "evaluation",
     "Leaderboard": "results.board",
-    "ReferenceWrapper": "wrappers",
+    "ReferenceWrapper": "evaluation.wrappers",
     "Result": "results.record",
     "evaluate": "evaluation",
     "fit_data": "fitting",
-    "load_agent": "loading",
+    "load_agent": "evaluation.loading",
     "leaderboard": "results.board",
     "load_results": "results.record",
     "make_agent": "agent",
-    "study_site": "site_study",
+    "study_site": "studies.site",
     "sweep": "results.sweeping",
     "train": "baselines",
-    "write_dataset": "datasets",
+    "write_dataset": "evaluation.datasets",
 }
 
 __all__ = [
@@ -74,6 +79,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if f"{__name__}.{name}" in MOVED_MODULES:
+        return import_module(f"{__name__}.{name}")
     if name not in _LAZY_MODULES:
         raise AttributeError(f"module 'battenv' has no attribute {name!r}")
     return load_entry(f"battenv.{_LAZY_MODULES[name]}:{name}")

@@ -9,12 +9,12 @@ from typing import Any, ClassVar, Protocol, runtime_checkable
 import numpy as np
 
 from .arrays import Floats, Observations
-from .batch import checked_action
 from .errors import InputError, unknown_name
 from .parallel import local_executor
 from .parameters import Parameters, digest, integer
 from .problem import Problem, problem_of
 from .registry import load_entry
+from .simulation.batch import checked_action
 from .solution import Solution, cached_solution
 from .version import __version__
 

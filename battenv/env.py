@@ -11,10 +11,10 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from .arrays import Observations
-from .batch import Batch, checked_action
 from .problem import COST, ENDED, REWARD, Problem
 from .registry import get_task
-from .rendering import RENDER_MODES, Recorder, check_render_mode, render_frame
+from .simulation.batch import Batch, checked_action
+from .simulation.rendering import RENDER_MODES, Recorder, check_render_mode, render_frame
 
 
 def _info_builder(names: tuple[str, ...]) -> Callable[[list[float]], dict[str, Any]]:

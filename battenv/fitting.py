@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
+from .files.store import PathLike
 from .problem import Problem, problem_of
 from .registry import load_entry, tasks
-from .store import PathLike
 
 if TYPE_CHECKING:
     from .meter import ReadOptions

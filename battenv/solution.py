@@ -10,9 +10,9 @@ from typing import Any, Self
 
 import platformdirs
 
-from . import store
 from .certificate import Certificate
 from .errors import InputError
+from .files import store
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from .arrays import Flags, Floats, Observations
-from .batch import ALL, Batch
 from .errors import InputError, unknown_name
 from .parameters import check_integer
 from .problem import COST, ENDED, REWARD, Problem
 from .registry import get_task
-from .rendering import RENDER_MODES, Recorder, check_render_mode, render_frame
+from .simulation.batch import ALL, Batch
+from .simulation.rendering import RENDER_MODES, Recorder, check_render_mode, render_frame
 
 MAX_ENVS = 2**22
 

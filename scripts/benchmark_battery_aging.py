@@ -14,9 +14,9 @@ from measure import Figure, best_seconds, solve_figure
 import battenv
 from battenv.agents.battery_aging.bounds import BoundSettings, price_decomposition
 from battenv.agents.battery_aging.decomposition import no_battery_cost
+from battenv.evaluation.rollout import episode_costs
 from battenv.parallel import InlineExecutor
-from battenv.rollout import episode_costs
-from battenv.seeds import episode_seeds
+from battenv.simulation.seeds import episode_seeds
 
 FULL, SHORT, DAILY = "BatteryAging-v0", "BatteryAgingShort-v0", "BatteryAgingDaily-v0"
 EPISODES = 256

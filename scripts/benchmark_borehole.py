@@ -7,10 +7,10 @@ from measure import Figure, solve_cost
 
 import battenv
 from battenv.agents.borehole.nlp import best_plan
-from battenv.batch import Batch
+from battenv.evaluation.rollout import episode_costs
 from battenv.problems.borehole.kernels import FIRST_STATE
-from battenv.rollout import episode_costs
-from battenv.seeds import episode_seeds
+from battenv.simulation.batch import Batch
+from battenv.simulation.seeds import episode_seeds
 
 ONE, FIELD = "Borehole-v0", "BoreholeField-v0"
 SETTINGS = {"order 2 affine": (2, 1), "order 4 affine": (4, 1), "order 4 quadratic": (4, 2)}

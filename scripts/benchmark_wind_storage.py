@@ -15,10 +15,10 @@ import battenv
 from battenv.agents.wind_storage.foresight import foresight_costs
 from battenv.agents.wind_storage.thresholds import ThresholdSimulator
 from battenv.arrays import Floats
+from battenv.evaluation.rollout import episode_costs
 from battenv.registry import Objective
 from battenv.risk import statistic
-from battenv.rollout import episode_costs
-from battenv.seeds import episode_seeds
+from battenv.simulation.seeds import episode_seeds
 
 TASKS: dict[Objective, str] = {
     "mean": "WindStorage-v0",

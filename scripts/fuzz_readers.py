@@ -16,7 +16,7 @@ from pathlib import Path
 import atheris
 import pandas as pd
 
-READERS = ["battenv.meter", "battenv.tariff", "battenv.text_files"]
+READERS = ["battenv.meter", "battenv.tariff", "battenv.files.text_files"]
 # numba cannot compile a function that has been instrumented.
 with atheris.instrument_imports(include=READERS, exclude=["battenv.tariff.charges"]):
     from battenv.errors import InputError

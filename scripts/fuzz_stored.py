@@ -18,7 +18,9 @@ from typing import Any
 
 import atheris
 
-with atheris.instrument_imports(include=["battenv.store", "battenv.results", "battenv.baselines"]):
+with atheris.instrument_imports(
+    include=["battenv.files.store", "battenv.results", "battenv.baselines"]
+):
     import battenv
     from battenv.baselines import load_run
     from battenv.solution import Solution

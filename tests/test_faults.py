@@ -9,7 +9,7 @@ import sys
 import pytest
 
 import battenv
-from battenv import store
+from battenv.files import store
 
 KNOWN, DAY = "DemandChargeKnown-v0", "DemandCharge-v0"
 # Dies with half of a file written, the n-th time that one whose name holds the given text is.

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 import battenv
-from battenv import store
 from battenv.agents import ace
 from battenv.baselines import load_run
+from battenv.files import store
 from battenv.solution import Solution
 
 FORMATS = Path(__file__).parent / "formats"

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import battenv
 from battenv.agents.borehole.nlp import best_plan
-from battenv.rollout import record_episode
+from battenv.evaluation.rollout import record_episode
 
 
 def between(low, high):

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from battenv.arrays import Floats, Integers
 from battenv.errors import SolverError
-from battenv.highs import build_highs, tune_for_resolving
 
+from ..common.highs import build_highs, tune_for_resolving
 from .envelope import Planes
 from .model import Model
 

@@ -5,8 +5,8 @@ from scipy import sparse
 from scipy.spatial import ConvexHull
 
 from battenv.arrays import Floats, Integers
-from battenv.highs import build_highs, require_optimum, tune_for_resolving
 
+from ..common.highs import build_highs, require_optimum, tune_for_resolving
 from .envelope import Planes
 
 _FLAT_VOLUME = 1e-13

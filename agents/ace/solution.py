@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from battenv import store
 from battenv.arrays import Floats
 from battenv.errors import InputError
+from battenv.files import store
 from battenv.parameters import check_array, check_integer
 
 from .envelope import Envelope, Planes

@@ -9,8 +9,8 @@ import numpy as np
 
 from battenv.arrays import Floats
 from battenv.errors import InputError, unknown_name
+from battenv.files.store import PathLike
 from battenv.parameters import check_integer, check_number
-from battenv.store import PathLike
 
 from .envelope import Envelope
 from .model import Model

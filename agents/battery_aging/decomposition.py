@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from battenv.certificate import Certificate, simulated_bracket
+from battenv.evaluation.rollout import episode_costs
 from battenv.parameters import integer
 from battenv.problems.battery_aging.daily import daily_model
 from battenv.problems.battery_aging.intraday import wear_per_kwh
 from battenv.problems.battery_aging.problem import AgingProblem
-from battenv.rollout import episode_costs
-from battenv.seeds import MAX_EPISODES, episode_seeds
+from battenv.simulation.seeds import MAX_EPISODES, episode_seeds
 from battenv.solution import Solution
 
 from ..two_scale import Decomposition

@@ -9,12 +9,12 @@ Each v is on its own, and x changes only at the few prices of the tariff.
 import numpy as np
 
 from battenv.arrays import Floats, Keys
-from battenv.batch import Batch
 from battenv.jit import kernel, lean_kernel
 from battenv.problems.battery_aging import kernels
 from battenv.problems.battery_aging.intraday import HEIGHT, SLOPE, reach_kwh, wear_per_kwh
 from battenv.problems.battery_aging.kernels import Model
 from battenv.problems.battery_aging.problem import AgingProblem
+from battenv.simulation.batch import Batch
 
 from ..two_scale import solve_by_price
 from .bounds import aging_prices, charge_worth, max_withdrawal_kwh, seasons_by_day, slow_problem

@@ -6,7 +6,7 @@ import numpy as np
 
 from battenv.agent import Agent
 from battenv.parameters import check_integer
-from battenv.rendering import new_figure
+from battenv.simulation.rendering import new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,7 +6,6 @@ import numpy as np
 
 from battenv.agent import Agent
 from battenv.arrays import Floats, Keys, Observations
-from battenv.batch import Batch
 from battenv.jit import inlined, lean_kernel
 from battenv.problem import COST, Problem, clip
 from battenv.problems.battery_aging import kernels
@@ -23,6 +22,7 @@ from battenv.problems.battery_aging.intraday import (
 )
 from battenv.problems.battery_aging.kernels import Model
 from battenv.problems.battery_aging.problem import AgingProblem, BatteryAging
+from battenv.simulation.batch import Batch
 from battenv.solution import Solution
 
 from ..two_scale import Plan, planned_renewal, planned_signal

@@ -9,6 +9,7 @@ import numpy as np
 
 from battenv.arrays import Floats
 from battenv.errors import InputError
+from battenv.evaluation.rollout import episode_costs
 from battenv.parameters import Parameters, integer, number
 from battenv.problems.battery_aging.intraday import (
     FILL,
@@ -18,8 +19,7 @@ from battenv.problems.battery_aging.intraday import (
 )
 from battenv.problems.battery_aging.kernels import Model
 from battenv.problems.battery_aging.problem import AgingProblem
-from battenv.rollout import episode_costs
-from battenv.seeds import episode_seeds
+from battenv.simulation.seeds import episode_seeds
 from battenv.solution import Solution
 
 from ..two_scale import Plan

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from battenv.arrays import Floats
-from battenv.batch import Batch
 from battenv.errors import InputError
 from battenv.parameters import flag, integer
 from battenv.problem import COST
 from battenv.problems.borehole.kernels import FIRST_STATE, Model
 from battenv.problems.borehole.problem import Borehole, Situation
-from battenv.seeds import Purpose, episode_seeds
+from battenv.simulation.batch import Batch
+from battenv.simulation.seeds import Purpose, episode_seeds
 from battenv.solution import Solution
 
 from .. import moment_ddp

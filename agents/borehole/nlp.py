@@ -10,9 +10,10 @@ import numpy as np
 
 from battenv.arrays import Floats
 from battenv.errors import InputError
-from battenv.highs import build_highs, require_optimum
 from battenv.problems.borehole.kernels import COOLING, HEATING, Model
 from battenv.problems.borehole.parameters import MONTHS
+
+from ..common.highs import build_highs, require_optimum
 
 
 class Plan(NamedTuple):

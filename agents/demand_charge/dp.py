@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 
 from battenv.arrays import Floats, Observations
-from battenv.batch import Batch
 from battenv.certificate import Certificate
 from battenv.errors import InputError
+from battenv.evaluation.rollout import episode_costs
 from battenv.parameters import Parameters, check_memory, integer
 from battenv.problems.demand_charge.kernels import (
     EXPORT_PRICE,
@@ -28,7 +28,7 @@ from battenv.problems.demand_charge.kernels import (
     STD_KW,
 )
 from battenv.problems.demand_charge.problem import DemandCharge, Situation
-from battenv.rollout import episode_costs
+from battenv.simulation.batch import Batch
 from battenv.solution import Solution
 
 from .backup import Grid, back_up, decide

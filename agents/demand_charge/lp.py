@@ -17,10 +17,10 @@ import numpy as np
 from scipy import sparse
 
 from battenv.arrays import Floats, Keys
-from battenv.highs import build_highs, require_optimum
 from battenv.problems.demand_charge.kernels import EXPORT_PRICE, IMPORT_PRICE, ON_PEAK
 from battenv.problems.demand_charge.problem import DemandCharge
 
+from ..common.highs import build_highs, require_optimum
 from .paths import net_load_paths_kw
 
 TIME_LIMIT_SECONDS = 120.0

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from battenv.arrays import Floats, Keys
-from battenv.batch import Batch
 from battenv.problems.demand_charge.kernels import NET
 from battenv.problems.demand_charge.problem import DemandCharge
-from battenv.seeds import episode_seeds
+from battenv.simulation.batch import Batch
+from battenv.simulation.seeds import episode_seeds
 
 REPLAY_NOTE = "solved for the fitted model, while the environment replays recorded days"
 

@@ -15,7 +15,7 @@ from battenv.arrays import Flags, Floats, Observations
 from battenv.certificate import Certificate, simulated_bracket
 from battenv.parameters import Parameters, check_memory, choice, integer, number
 from battenv.problems.exchange_station.problem import ExchangeStation, Situation
-from battenv.seeds import episode_seeds
+from battenv.simulation.seeds import episode_seeds
 from battenv.solution import Solution
 
 from .. import ace

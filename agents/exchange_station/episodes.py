@@ -6,13 +6,13 @@ import numpy as np
 
 from battenv.agent import Policy
 from battenv.arrays import Floats, Integers, Keys
-from battenv.batch import Batch
+from battenv.evaluation.rollout import play
 from battenv.jit import kernel
 from battenv.noise import episode_keys
 from battenv.problem import COST
 from battenv.problems.exchange_station.kernels import LEVEL, Model, arrivals, price_state
 from battenv.problems.exchange_station.problem import ExchangeStation
-from battenv.rollout import play
+from battenv.simulation.batch import Batch
 
 
 class Noise(NamedTuple):

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from battenv.arrays import Floats, Keys
-from battenv.highs import build_highs, require_optimum
 from battenv.problems.exchange_station.problem import ExchangeStation
 
+from ..common.highs import build_highs, require_optimum
 from .episodes import episode_noise
 from .statement import Scenarios, station_stage
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from battenv.agent import Agent
 from battenv.arrays import Floats, Integers, Observations
+from battenv.evaluation.rollout import episode_costs
 from battenv.parameters import Parameters, integer
 from battenv.problems.exchange_station.problem import ExchangeStation
-from battenv.rollout import episode_costs
-from battenv.seeds import MAX_EPISODES, episode_seeds
+from battenv.simulation.seeds import MAX_EPISODES, episode_seeds
 from battenv.solution import Solution
 
 

@@ -13,7 +13,7 @@ from battenv.parallel import local_executor
 from battenv.parameters import array, check_memory, check_number, flag, integer, number
 from battenv.registry import Objective
 from battenv.risk import statistic
-from battenv.seeds import MAX_EPISODES, MAX_SEED, episode_seeds
+from battenv.simulation.seeds import MAX_EPISODES, MAX_SEED, episode_seeds
 
 from .pattern import PatternSettings, Run, pattern_search
 from .spline import spline_matrix

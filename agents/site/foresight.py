@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from battenv.arrays import Flags, Floats, Keys
-from battenv.highs import build_highs, require_optimum
 from battenv.problems.site.problem import Site
 from battenv.tariff.billing import blocks_of, month_bill, month_peaks_kw, month_totals
 
+from ..common.highs import build_highs, require_optimum
 from .base import Margins, margins_at
 
 _ROUNDS = 4

@@ -15,11 +15,11 @@ import numpy as np
 from scipy import sparse
 
 from battenv.arrays import Flags, Floats, Integers
-from battenv.highs import build_highs, require_optimum
 from battenv.parameters import Parameters, integer
 from battenv.problems.site.problem import Site, Situation
 from battenv.solution import Solution
 
+from ..common.highs import build_highs, require_optimum
 from .base import Outlook, SiteAgent
 
 #: A surprise in the net load is expected to fade over this time.

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from battenv.arrays import Floats, Observations
-from battenv.batch import Batch
+from battenv.evaluation.rollout import play
 from battenv.parameters import Parameters
 from battenv.problem import COST
 from battenv.problems.site.parameters import SiteParameters
 from battenv.problems.site.problem import Site, Situation
-from battenv.rollout import play
+from battenv.simulation.batch import Batch
 from battenv.solution import Solution
 
 from .base import Outlook, SiteAgent

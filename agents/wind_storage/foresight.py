@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from battenv.arrays import Floats, Keys
-from battenv.highs import build_highs, require_optimum
 from battenv.jit import kernel
 from battenv.problems.wind_storage.kernels import Device, Model, drawn_mwh, move_limits
 from battenv.problems.wind_storage.problem import WindStorage
 
+from ..common.highs import build_highs, require_optimum
 from .levels import lattice_size
 from .paths import sample_paths
 

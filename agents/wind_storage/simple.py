@@ -10,7 +10,7 @@ from battenv.arrays import Floats
 from battenv.parameters import Parameters, integer
 from battenv.problems.wind_storage.problem import Situation, WindStorage
 from battenv.risk import statistic
-from battenv.seeds import MAX_EPISODES, episode_seeds
+from battenv.simulation.seeds import MAX_EPISODES, episode_seeds
 from battenv.solution import Solution
 
 from .base import WindStorageAgent

@@ -9,12 +9,12 @@ import numpy as np
 
 from battenv.arrays import Floats
 from battenv.certificate import Certificate
+from battenv.evaluation.rollout import episode_costs
 from battenv.parameters import Parameters, check_memory, integer
 from battenv.problems.wind_storage.kernels import Device
 from battenv.problems.wind_storage.problem import Situation, WindStorage
 from battenv.risk import statistic, value_at_risk
-from battenv.rollout import episode_costs
-from battenv.seeds import episode_seeds
+from battenv.simulation.seeds import episode_seeds
 from battenv.solution import Solution
 
 from . import dp

@@ -104,7 +104,7 @@ def print_lines(*lines: str) -> None:
 
 def print_json(content: dict[str, Any]) -> None:
     """Print strict JSON: a number that is not finite becomes null."""
-    from ..store import without_nan
+    from ..files.store import without_nan
 
     print(json.dumps(without_nan(content), indent=1))
 

@@ -30,7 +30,7 @@ def dataset(
     read_options: Any,
 ) -> None:
     """Write an agent's episodes as a Minari dataset."""
-    from ..datasets import write_dataset
+    from ..evaluation.datasets import write_dataset
 
     problem = chosen_problem(env, assignments, data, read_options).problem
     with working(f"Recording {agent}"):

@@ -24,8 +24,8 @@ from .problem import DataOption, EnvArgument, chosen_problem
 from .reading import with_read_options
 
 if TYPE_CHECKING:
+    from ..evaluation.scoring import Estimate
     from ..results.record import Result
-    from ..scoring import Estimate
 
 AgentOption = Annotated[
     str,
@@ -36,7 +36,7 @@ AgentOption = Annotated[
 
 
 def _print(result: "Result", risk: dict[str, "Estimate"], level: float) -> None:
-    from ..formatting import OBJECTIVE_NAMES, cost_text, interval_text, score_text
+    from ..results.formatting import OBJECTIVE_NAMES, cost_text, interval_text, score_text
     from ..results.layout import scale_notes, title_of
 
     def cost(value: float) -> str:
@@ -84,11 +84,11 @@ def evaluate(
     read_options: Any,
 ) -> None:
     """Score an agent between naive (0) and the reference (1)."""
-    from ..comparison import plot_beside_reference
-    from ..formatting import cost_text
+    from ..evaluation.comparison import plot_beside_reference
     from ..parallel import open_executor
-    from ..rendering import check_figure_path, save_figure
+    from ..results.formatting import cost_text
     from ..results.measuring import measure
+    from ..simulation.rendering import check_figure_path, save_figure
 
     if plot is not None:
         check_figure_path(plot)

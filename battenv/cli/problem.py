@@ -38,8 +38,8 @@ def chosen_problem(
     read_options: "ReadOptions | None" = None,
 ) -> ChosenProblem:
     """What `--set` gives stands, even where `--data` would fit it."""
+    from ..evaluation.loading import make_importable
     from ..fitting import fit_data
-    from ..loading import make_importable
     from ..registry import get_task
 
     if ":" in env:

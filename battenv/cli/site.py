@@ -22,7 +22,7 @@ from .common import (
 from .reading import FileArgument, with_read_options
 
 if TYPE_CHECKING:
-    from ..site_study import SiteStudy
+    from ..studies.site import SiteStudy
 
 MAX_SIZES = 50
 #: Finer readings are averaged to this, unless the user says otherwise.
@@ -50,7 +50,7 @@ def _sizes(kwh: str | None, kw: str | None, usual_kw: float) -> list[tuple[float
 
 
 def _print(study: "SiteStudy") -> None:
-    from ..formatting import MISSING
+    from ..results.formatting import MISSING
 
     def cells(row: dict[str, Any]) -> tuple[str, ...]:
         name = row["agent"] + {"naive": " (no battery)", "foresight": " (a bound)"}.get(
@@ -73,8 +73,8 @@ def _print(study: "SiteStudy") -> None:
 def _write(studies: list["SiteStudy"], plot: Path | None, dispatch: Path | None) -> None:
     import pandas as pd
 
-    from ..rendering import new_figure, save_figure
-    from ..store import write_text
+    from ..files.store import write_text
+    from ..simulation.rendering import new_figure, save_figure
 
     if dispatch is not None:
         tables = [study.dispatch() for study in studies]
@@ -136,8 +136,8 @@ def site(
     from ..parallel import open_executor
     from ..problems.site.parameters import site_parameters
     from ..registry import get_task
-    from ..rendering import check_figure_path
-    from ..site_study import study_site
+    from ..simulation.rendering import check_figure_path
+    from ..studies.site import study_site
 
     if plot is not None:
         check_figure_path(plot)

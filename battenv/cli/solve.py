@@ -26,9 +26,9 @@ if TYPE_CHECKING:
 
 def _plot(agent: "Agent", path: Path) -> None:
     """The solver's own picture or, where it has none, an episode of its policy."""
-    from ..rendering import new_figure, save_figure
-    from ..rollout import record_episode
-    from ..seeds import episode_seeds
+    from ..evaluation.rollout import record_episode
+    from ..simulation.rendering import new_figure, save_figure
+    from ..simulation.seeds import episode_seeds
 
     figure = new_figure()
     if hasattr(agent, "plot"):
@@ -55,9 +55,9 @@ def solve(
 ) -> None:
     """Solve a task, and print what is proved about its optimum."""
     from ..agent import make_agent
-    from ..formatting import OBJECTIVE_NAMES, certificate_text, seconds_text
     from ..parallel import open_executor
-    from ..rendering import check_figure_path
+    from ..results.formatting import OBJECTIVE_NAMES, certificate_text, seconds_text
+    from ..simulation.rendering import check_figure_path
 
     if plot is not None:
         check_figure_path(plot)

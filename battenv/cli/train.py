@@ -31,8 +31,8 @@ def train(
     read_options: Any,
 ) -> None:
     """Train a Stable-Baselines3 agent. The same command resumes."""
-    from ..formatting import OBJECTIVE_NAMES, seconds_text
     from ..registry import load_entry
+    from ..results.formatting import OBJECTIVE_NAMES, seconds_text
 
     values = parse_settings(settings)
     for name in values.keys() & {"steps", "seed"}:

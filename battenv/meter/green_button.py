@@ -12,7 +12,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from ..arrays import Integers
-from ..text_files import FileFault
+from ..files.text_files import FileFault
 from .labels import shown
 from .numbers import MAX_SIZE
 from .series import DAY, HOUR, MAX_ROWS, MAX_SERIES, Column, Readings, Unit

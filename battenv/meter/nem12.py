@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..arrays import Floats
-from ..text_files import FileFault
+from ..files.text_files import FileFault
 from .labels import bare_unit, shown
 from .numbers import parse_numbers
 from .series import DAY, HOUR, MAX_ROWS, MAX_SERIES, MINUTE, Column, Readings, Unit, counted

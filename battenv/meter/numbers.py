@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Flags, Floats
-from ..text_files import FileFault
+from ..files.text_files import FileFault
 from .labels import shown
 
 MAX_SIZE = 1e15

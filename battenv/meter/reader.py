@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError, unknown_name
-from ..store import PathLike
-from ..text_files import FileFault, decode, read_bytes
+from ..files.store import PathLike
+from ..files.text_files import FileFault, decode, read_bytes
 from .green_button import green_button_readings
 from .labels import bare_unit, folded, says
 from .nem12 import nem12_readings, nem12_separator

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..text_files import FileFault
+from ..files.text_files import FileFault
 from .series import DAY, Column, counted
 
 #: A glitch that climbs back gradually, or a spike, lasts no more rows than this.

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Integers
-from ..text_files import FileFault
+from ..files.text_files import FileFault
 from .labels import bare_unit, folded, says, shown
 from .numbers import is_number
 from .series import MAX_CELLS, MAX_ROWS, runs_of

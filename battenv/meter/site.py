@@ -7,8 +7,8 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import InputError, unknown_name
-from ..store import PathLike
-from ..text_files import FileFault
+from ..files.store import PathLike
+from ..files.text_files import FileFault
 from .labels import folded, role_of
 from .options import ReadOptions
 from .reader import UNIT_HINT, read_meter

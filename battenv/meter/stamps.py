@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Flags, Integers
-from ..text_files import FileFault
+from ..files.text_files import FileFault
 from .labels import folded, shown
 from .series import DAY, HOUR, MINUTE
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Integers
-from ..text_files import FileFault
+from ..files.text_files import FileFault
 from .labels import bare_unit, role_of, says, shown, unit_of
 from .numbers import MISSING, decimal_mark, is_number, parse_numbers
 from .options import ReadOptions

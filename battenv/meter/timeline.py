@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Integers
-from ..text_files import FileFault
+from ..files.text_files import FileFault
 from .clock_changes import clock_changes, offsets_through, zone_offsets
 from .options import ReadOptions
 from .series import DAY, HOUR, MAX_ROWS, MINUTE, Readings, counted, runs_of, time_text

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Integers
 from ..errors import unknown_name
-from ..text_files import FileFault
+from ..files.text_files import FileFault
 from .clock_changes import change_days
 from .labels import folded, says, shown
 from .numbers import parse_numbers

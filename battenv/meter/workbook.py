@@ -11,7 +11,7 @@ import numpy as np
 from python_calamine import CalamineWorkbook
 
 from ..errors import unknown_name
-from ..text_files import FileFault
+from ..files.text_files import FileFault
 from .series import MAX_BYTES
 from .sheet import Sheet, check_size, sheet_from_cells
 

@@ -8,7 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from .. import store
+from ..files import store
 from ..problem import Problem, problem_of
 from ..registry import tasks
 from . import layout
@@ -50,7 +50,7 @@ class Leaderboard:
         return "\n".join(map(layout.markdown, self.text_tables()))
 
     def to_html(self) -> str:
-        from ..report import render_report
+        from .report import render_report
 
         return render_report(self)
 

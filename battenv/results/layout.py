@@ -4,7 +4,8 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from ..formatting import (
+from ..registry import NAMESPACE
+from .formatting import (
     MISSING,
     OBJECTIVE_NAMES,
     certificate_text,
@@ -13,7 +14,6 @@ from ..formatting import (
     score_text,
     seconds_text,
 )
-from ..registry import NAMESPACE
 from .ranking import Aggregate, Row, Table
 from .record import Result
 

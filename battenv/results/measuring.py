@@ -12,11 +12,11 @@ import numpy as np
 
 from ..agent import Agent, Policy
 from ..arrays import Floats
-from ..evaluation import Evaluation, evaluate, scoring_problem
-from ..loading import batched, load_agent
+from ..evaluation.evaluator import Evaluation, evaluate, scoring_problem
+from ..evaluation.loading import batched, load_agent
+from ..evaluation.rollout import record_episode
 from ..parameters import plain
 from ..problem import Problem
-from ..rollout import record_episode
 from ..version import __version__
 from .record import QUANTILES, Result
 

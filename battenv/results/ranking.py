@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from ..evaluation.scoring import CONFIDENCE, RESAMPLES, Interval, percentile_interval
 from ..parameters import digest
 from ..registry import NAMESPACE, tasks
-from ..scoring import CONFIDENCE, RESAMPLES, Interval, percentile_interval
 from .record import Result
 
 _UPPER_TAIL = (1 + CONFIDENCE) / 2

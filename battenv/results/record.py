@@ -10,10 +10,10 @@ from typing import Any, Self, get_args
 
 import numpy as np
 
-from .. import store
 from ..arrays import Floats
 from ..certificate import Certificate
 from ..errors import InputError
+from ..files import store
 from ..parameters import (
     Parameters,
     array,

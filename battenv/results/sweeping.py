@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, SolverError, unknown_name
-from ..evaluation import episode_count, evaluate
+from ..evaluation.evaluator import episode_count, evaluate
+from ..files.store import PathLike
 from ..parallel import InlineExecutor, local_executor
 from ..parameters import check_integer, digest
 from ..problem import Problem, problem_of
 from ..registry import load_entry
-from ..store import PathLike
 from .board import listed_agents
 from .measuring import measure
 from .record import Result

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Integers
 from ..errors import InputError
+from ..files.text_files import FileFault
 from ..meter.site import SiteData, aligned, filled
-from ..text_files import FileFault
 from .charges import demand_cost, tiered_energy_cost
 from .model import Tariff
 from .terms import Terms, terms_of

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..files.store import PathLike
+from ..files.text_files import FileFault, decode, read_bytes
 from ..meter import ReadOptions, read_prices
 from ..parameters import check_number
-from ..store import PathLike
-from ..text_files import FileFault, decode, read_bytes
 from .model import Tariff
 from .short_form import check_keys, short_form_tariff
 from .urdb import is_urdb, urdb_tariff

@@ -12,12 +12,12 @@ import gymnasium
 import numpy as np
 
 from ...arrays import Floats, Integers, Keys, Observations
-from ...batch import checked_action
 from ...errors import InputError
 from ...jit import inlined, lean_kernel
 from ...parameters import check_memory, digest
 from ...problem import clip, problem_of, report
 from ...registry import Task
+from ...simulation.batch import checked_action
 from . import kernels
 from .intraday import (
     CONTROLLER_PRICES,

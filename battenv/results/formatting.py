@@ -1,0 +1,54 @@
+"""Figures as people read them, the same in the terminal, in Markdown and in the report."""
+
+import math
+from collections.abc import Sequence
+
+from ..certificate import Certificate
+
+MISSING = "–"
+OBJECTIVE_NAMES = {"mean": "mean cost", "var": "VaR of cost", "cvar": "CVaR of cost"}
+
+
+def cost_text(cost: float | None, scale: float | None = None) -> str:
+    """A cost with as many decimals as give `scale`, by default itself, five digits."""
+    if cost is None or not math.isfinite(cost):
+        return MISSING
+    size = abs(scale or cost)
+    decimals = min(max(4 - math.floor(math.log10(size)), 0), 8) if size else 0
+    return f"{cost:z,.{decimals}f}"
+
+
+def score_text(score: float) -> str:
+    return f"{score:z.3f}" if math.isfinite(score) else MISSING
+
+
+def interval_text(interval: Sequence[float]) -> str:
+    """A score's interval."""
+    low, high = interval
+    return f"{score_text(low)} to {score_text(high)}" if math.isfinite(low) else MISSING
+
+
+def seconds_text(seconds: float | None) -> str:
+    if not seconds:
+        return MISSING
+    for unit, size in (("min", 600.0), ("s", 0.1), ("ms", 1e-3)):
+        if seconds >= size:
+            value = seconds / {"min": 60.0, "s": 1.0, "ms": 1e-3}[unit]
+            return f"{value:.{int(value < 10)}f} {unit}"
+    return f"{seconds * 1e6:.0f} µs"
+
+
+def certificate_text(certificate: Certificate | None) -> str:
+    """What is known of the optimum, in a line."""
+    if certificate is None:
+        return "no certificate"
+    lower, upper = cost_text(certificate.lower), cost_text(certificate.upper)
+    remarks: list[str] = [certificate.kind]
+    if certificate.confidence is not None:
+        remarks.append(f"{100 * certificate.confidence:g}% confidence")
+    if not certificate.converged:
+        remarks.append("not converged")
+    if not certificate.applies:
+        remarks.append(f"does not apply: {certificate.note}")
+    bracket = lower if certificate.kind == "exact" else f"{lower} to {upper}"
+    return f"{bracket} ({', '.join(remarks)})"

@@ -1,0 +1,1 @@
+"""Running episodes: the batch behind both environments, its seeds, and pictures of it."""
