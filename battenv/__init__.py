@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .evaluation.loading import load_agent
     from .evaluation.wrappers import ReferenceWrapper
     from .fitting import fit_data
+    from .proof import certify
     from .results.board import Leaderboard, leaderboard
     from .results.record import Result, load_results
     from .results.sweeping import sweep
@@ -39,6 +40,7 @@ _LAZY_MODULES = {
     "Leaderboard": "results.board",
     "ReferenceWrapper": "evaluation.wrappers",
     "Result": "results.record",
+    "certify": "proof",
     "evaluate": "evaluation",
     "fit_data": "fitting",
     "load_agent": "evaluation.loading",
@@ -62,6 +64,7 @@ __all__ = [
     "SolverError",
     "Task",
     "__version__",
+    "certify",
     "evaluate",
     "fit_data",
     "get_task",

@@ -3,12 +3,16 @@
 import dataclasses
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from concurrent.futures import Executor
-from typing import Any, ClassVar, Protocol, runtime_checkable
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, runtime_checkable
 
 import numpy as np
+from typing_extensions import TypeVar
 
-from .arrays import Floats, Observations
+from .arrays import Floats, Keys, Observations
+from .certificate import Certificate
 from .errors import InputError, unknown_name
 from .parallel import local_executor
 from .parameters import Parameters, digest, integer
@@ -17,6 +21,12 @@ from .registry import load_entry
 from .simulation.batch import checked_action
 from .solution import Solution, cached_solution
 from .version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+ProblemT = TypeVar("ProblemT", bound=Problem, default=Problem)
+SettingsT = TypeVar("SettingsT", bound=Parameters, default=Parameters)
 
 
 class Policy(Protocol):
@@ -42,25 +52,53 @@ class ValueFunction(Protocol):
         """Expected cost from here on with these actions first and the best ones after."""
 
 
-class Agent(ABC):
+@runtime_checkable
+class LimitsBatch(Protocol):
+    """A policy that plays at most so many episodes at a time."""
+
+    max_batch: int
+
+
+@runtime_checkable
+class SimulatesCosts(Protocol):
+    """A policy with a compiled loop of its own, for horizons too long to step from Python."""
+
+    def simulate_costs(self, problem: Problem, seeds: Keys) -> Floats | None:
+        """Each seed's cost, or None if the loop does not serve this problem."""
+
+
+@runtime_checkable
+class PlotsSolution(Protocol):
+    """An agent whose solver has a picture of its own."""
+
+    def plot(self, figure: "Figure") -> None: ...
+
+
+class Agent(ABC, Generic[ProblemT, SettingsT]):
     """A task's own agent. It knows the problem, and while acting sees only observations.
 
     A subclass writes `act`. One that has to be solved or tuned first also writes `solve`,
-    whose result is cached and handed to `__init__`.
+    whose result is cached and handed to `__init__`. The type arguments, both optional, are its
+    problem and its settings.
     """
 
     settings_type: ClassVar[type[Parameters]] = Parameters
     #: Raise this when `solve` changes, so that cached solutions are made again.
     revision: ClassVar[int] = 1
+    _prove: Callable[[], Certificate | None] | None = None
 
-    def __init__(self, problem: Any, settings: Any, solution: Solution) -> None:
+    def __init__(self, problem: ProblemT, settings: SettingsT, solution: Solution) -> None:
         self.problem = problem
         self.settings = settings
         self.solution = solution
-        self.certificate = solution.certificate
+
+    @cached_property
+    def certificate(self) -> Certificate | None:
+        """What its solver shows of the optimum. `reference` adds the task's proofs, when asked."""
+        return self.solution.certificate if self._prove is None else self._prove()
 
     @classmethod
-    def solve(cls, problem: Any, settings: Any, executor: Executor) -> Solution:
+    def solve(cls, problem: ProblemT, settings: SettingsT, executor: Executor) -> Solution:
         """Do the offline work. The result must not depend on the executor."""
         return Solution()
 
@@ -109,7 +147,7 @@ class RandomSettings(Parameters):
     seed: int = integer(0, at_least=0)
 
 
-class RandomAgent(Agent):
+class RandomAgent(Agent[Problem, RandomSettings]):
     """Uniform actions."""
 
     settings_type = RandomSettings
@@ -156,8 +194,15 @@ def make_agent(
 
     needs_solving = any("solve" in vars(base) for base in agent_type.__mro__ if base is not Agent)
     if not needs_solving:
-        return agent_type(problem, checked, Solution())
-    if not cache or any(callable(value) for value in settings.values()):  # code has no hash
-        return agent_type(problem, checked, solve())
-    solution = cached_solution(solution_key(name, problem, settings), solve)
-    return agent_type(problem, checked, solution)
+        solution = Solution()
+    elif not cache or any(callable(value) for value in settings.values()):  # code has no hash
+        solution = solve()
+    else:
+        solution = cached_solution(solution_key(name, problem, settings), solve)
+    agent = agent_type(problem, checked, solution)
+    if name == "reference" and not settings:
+        from .proof import Solvers, proved_certificate  # proofs are built on agents
+
+        solvers = Solvers(problem, cache, local_executor())
+        agent._prove = partial(proved_certificate, solution.certificate, solvers, of_reference=True)
+    return agent

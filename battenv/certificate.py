@@ -1,11 +1,12 @@
 """What a solver proves about the optimal objective."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal, Self, get_args
 
 from .arrays import Floats
-from .errors import InputError
+from .errors import InputError, SolverError
 from .risk import mean_upper_limit
 
 Kind = Literal["exact", "bounded", "estimated"]
@@ -47,10 +48,41 @@ class Certificate:
         return stored
 
     @property
+    def is_proof(self) -> bool:
+        """Whether the bracket is proved, for the environment as it stands."""
+        return self.applies and self.kind != "estimated"
+
+    def share_of(self, saving: float) -> float | None:
+        """The bracket's width as a share of the saving, naive − reference, if there is one."""
+        return (self.upper - self.lower) / saving if saving > 0 else None
+
+    @property
     def relative_gap(self) -> float:
         """The bracket's width as a share of its larger side."""
         size = max(abs(self.lower), abs(self.upper))
         return (self.upper - self.lower) / size if size else 0.0
+
+
+def tightest(proved: Sequence[Certificate]) -> Certificate:
+    """The bracket that several proved ones give together."""
+    below = max(proved, key=lambda each: each.lower)
+    above = min(proved, key=lambda each: each.upper)
+    if below.lower - above.upper > 1e-6 * max(abs(below.lower), abs(above.upper)):
+        raise SolverError(
+            f"a lower bound of {below.lower:.8g} contradicts an upper one of {above.upper:.8g}"
+        )
+    for each in proved:
+        if each.kind == "exact" or (each.lower, each.upper) == (below.lower, above.upper):
+            return each
+    risks = [1 - each.confidence for each in proved if each.confidence is not None]
+    return Certificate(
+        below.lower,
+        above.upper,
+        "bounded",
+        confidence=1 - sum(risks) if risks else None,
+        converged=below.converged and above.converged,
+        note=f"lower side from ({below.note}); upper side from ({above.note})",
+    )
 
 
 def simulated_bracket(lower: float, costs: Floats, how: str, converged: bool = True) -> Certificate:

@@ -4,12 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic
 
 import numpy as np
 from gymnasium.spaces import Box
+from typing_extensions import TypeVar
 
-from .arrays import Floats
+from .arrays import Floats, Observations
 from .errors import InputError, unknown_name
 from .jit import inlined
 from .parameters import Parameters, digest
@@ -20,6 +21,10 @@ if TYPE_CHECKING:
 
 # Rows of a step's `outcome`. The values of `info_names` start at COST.
 REWARD, ENDED, COST = range(3)
+
+ParametersT = TypeVar("ParametersT", bound=Parameters, default=Parameters, covariant=True)
+ModelT = TypeVar("ModelT", bound=tuple[object, ...], default=tuple[object, ...], covariant=True)
+SituationT = TypeVar("SituationT", default=object, covariant=True)
 
 
 @inlined
@@ -45,7 +50,7 @@ class Episode:
     infos: dict[str, Floats]
 
 
-class Problem(ABC):
+class Problem(ABC, Generic[ParametersT, ModelT, SituationT]):
     """A finite-horizon control problem, simulated a batch of episodes at a time.
 
     The kernels loop over the batch and write in place. Row i of `keys` (uint64), `state`,
@@ -59,6 +64,9 @@ class Problem(ABC):
 
     `step_kernel(model, keys, state, action, observation, outcome)` projects each finite action
     (which may lie outside [-1, 1]), advances the state, observes it, and calls `report`.
+
+    The type arguments, all optional, are the parameters, the model, and the `Situation`: a
+    NamedTuple of the physical quantities that `read` recovers from observations.
     """
 
     parameters_type: ClassVar[type[Parameters]]
@@ -67,7 +75,7 @@ class Problem(ABC):
     step_kernel: ClassVar[Callable[..., None]]
 
     #: What the kernels read: a NamedTuple of numbers and arrays.
-    model: Any
+    model: ModelT
     #: Steps in the longest episode.
     horizon: int
     state_names: tuple[str, ...]
@@ -79,12 +87,14 @@ class Problem(ABC):
     observation_limit: float = 1.0
     #: How many different episodes there are, if few: 1 without noise, or the records replayed.
     distinct_episodes: int | None = None
+    #: False where an observation leaves out part of the state, and so does not fix its value.
+    is_markov: bool = True
     #: The level of a CVaR or VaR objective.
     risk_level: float = 0.95
     #: Keys that `reset(options=...)` takes, for `apply_options`.
     option_names: tuple[str, ...] = ()
 
-    def __init__(self, task: Task, parameters: Parameters) -> None:
+    def __init__(self, task: Task, parameters: ParametersT) -> None:
         self.task = task
         self.parameters = parameters
 
@@ -95,6 +105,10 @@ class Problem(ABC):
     @abstractmethod
     def plot(self, episode: Episode, figure: "Figure") -> None:
         """Draw an episode, which may have no steps yet."""
+
+    def read(self, observations: Observations) -> SituationT:
+        """Undo the scaling of a batch of observations, for agents that think in physical units."""
+        raise NotImplementedError(f"{type(self).__name__} does not define read")
 
     def apply_options(self, state: Floats, options: Mapping[str, Any]) -> None:
         """Change fresh initial states as `reset(options=...)` asks, or raise `InputError`."""

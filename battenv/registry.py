@@ -46,6 +46,8 @@ class Task:
     unlisted_agents: tuple[str, ...] = ()
     #: A task with the same parameters and noise whose `naive` and `reference` set the score.
     scored_against: str | None = None
+    #: "module:Class" of each `battenv.proof.Proof` that brackets the optimum.
+    proofs: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:

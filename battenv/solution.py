@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -49,14 +48,21 @@ def cache_folder() -> Path:
     return Path(os.environ.get("BATTENV_CACHE") or platformdirs.user_cache_dir("battenv"))
 
 
+def stored_solution(name: str) -> Solution | None:
+    """The solution cached under `name`, unless it is missing or damaged."""
+    try:
+        return Solution.load(cache_folder() / f"{name}.npz")
+    except InputError:
+        return None
+
+
 def cached_solution(name: str, solve: Callable[[], Solution]) -> Solution:
     """The solution cached under `name`; one that is missing or damaged is solved again."""
-    path = cache_folder() / f"{name}.npz"
-    with suppress(InputError):
-        return Solution.load(path)
-    solution = solve()
-    try:
-        solution.save(path)
-    except InputError as error:
-        warnings.warn(f"the solution was not cached: {error}", stacklevel=2)
+    solution = stored_solution(name)
+    if solution is None:
+        solution = solve()
+        try:
+            solution.save(cache_folder() / f"{name}.npz")
+        except InputError as error:
+            warnings.warn(f"the solution was not cached: {error}", stacklevel=2)
     return solution

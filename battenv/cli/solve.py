@@ -26,12 +26,13 @@ if TYPE_CHECKING:
 
 def _plot(agent: "Agent", path: Path) -> None:
     """The solver's own picture or, where it has none, an episode of its policy."""
+    from ..agent import PlotsSolution
     from ..evaluation.rollout import record_episode
     from ..simulation.rendering import new_figure, save_figure
     from ..simulation.seeds import episode_seeds
 
     figure = new_figure()
-    if hasattr(agent, "plot"):
+    if isinstance(agent, PlotsSolution):
         agent.plot(figure)
     else:
         seed = int(episode_seeds("evaluation", 0, 1)[0])

@@ -102,7 +102,7 @@ def _own_costs(
     def simulate() -> Solution:
         agent = make_agent(name, problem, cache=cache, executor=executor)
         costs = episode_costs(agent, problem, seeds)
-        return Solution({"costs": costs}, certificate=agent.certificate)
+        return Solution({"costs": costs}, certificate=agent.solution.certificate)
 
     return _kept(solution_key(name, problem, {}), seeds, cache, simulate)
 

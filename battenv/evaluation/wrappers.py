@@ -24,8 +24,7 @@ class ReferenceWrapper(
         super().__init__(env)
         self.reference = make_agent("reference", env)
         has_values = isinstance(self.reference, ValueFunction)
-        # With the augmented state hidden, an observation no longer fixes the value.
-        is_markov = getattr(problem_of(env).parameters, "augment", True)
+        is_markov = problem_of(env).is_markov
         self._values: Any = self.reference if has_values and is_markov else None
         self._seen = np.empty(0, dtype=np.float32)
         self._cost_to_go = 0.0

@@ -55,7 +55,7 @@ def _model(parameters: BoreholeParameters) -> kernels.Model:
     )
 
 
-class Borehole(Problem):
+class Borehole(Problem[BoreholeParameters, kernels.Model, Situation]):
     """Heat and cool a site for a year, storing the summer's heat in the ground."""
 
     parameters_type = BoreholeParameters
@@ -63,8 +63,6 @@ class Borehole(Problem):
     observe_kernel = kernels.observe
     step_kernel = kernels.step
 
-    parameters: BoreholeParameters
-    model: kernels.Model
     horizon = MONTHS
     option_names = ("temperatures_c",)
     info_names = (

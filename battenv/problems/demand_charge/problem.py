@@ -71,7 +71,7 @@ def _model(parameters: DemandChargeParameters) -> kernels.Model:
     )
 
 
-class DemandCharge(Problem):
+class DemandCharge(Problem[DemandChargeParameters, kernels.Model, Situation]):
     """Charge or discharge each step, paying for energy and for each rise of the on-peak peak."""
 
     parameters_type = DemandChargeParameters
@@ -79,8 +79,6 @@ class DemandCharge(Problem):
     observe_kernel = kernels.observe
     step_kernel = kernels.step
 
-    parameters: DemandChargeParameters
-    model: kernels.Model
     observation_limit = kernels.OBSERVATION_LIMIT
     action_names = ("battery_power",)
     info_names = (
@@ -103,6 +101,7 @@ class DemandCharge(Problem):
             *(("day",) if parameters.days > 1 else ()),
             *(("peak",) if parameters.augment else ()),
         )
+        self.is_markov = parameters.augment
         self.is_noisy = bool(parameters.net_std_kw.any() and self.model.weather_noise.any())
         if parameters.recorded_net_kw is not None:
             self.distinct_episodes = len(parameters.recorded_net_kw) // parameters.days

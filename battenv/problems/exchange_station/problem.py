@@ -51,7 +51,7 @@ def _model(parameters: StationParameters) -> kernels.Model:
     )
 
 
-class ExchangeStation(Problem):
+class ExchangeStation(Problem[StationParameters, kernels.Model, Situation]):
     """Choose the share of each level to charge or discharge; then the customers come."""
 
     parameters_type = StationParameters
@@ -59,8 +59,6 @@ class ExchangeStation(Problem):
     observe_kernel = kernels.observe
     step_kernel = kernels.step
 
-    parameters: StationParameters
-    model: kernels.Model
     info_names = (
         "cost", "energy_cost", "penalty_cost", "revenue", "price_per_kwh", "requested_charging",
         "charged", "requested_discharging", "discharged", "served", "lost",

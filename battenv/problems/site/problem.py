@@ -60,7 +60,7 @@ def _listed_prices(terms: Terms) -> tuple[Floats, Floats]:
     return terms.import_price + first, terms.export_price + first * (terms.tariff.export == "net")
 
 
-class Site(Problem):
+class Site(Problem[SiteParameters, kernels.Model, Situation]):
     """Charge or discharge in each interval of a recorded month, and pay its bill."""
 
     parameters_type = SiteParameters
@@ -68,8 +68,6 @@ class Site(Problem):
     observe_kernel = kernels.observe
     step_kernel = kernels.step
 
-    parameters: SiteParameters
-    model: kernels.Model
     observation_limit = kernels.OBSERVATION_LIMIT
     action_names = ("battery_power",)
     info_names = (

@@ -94,7 +94,7 @@ def _jump_table(factor: Factor) -> Floats:
     return np.column_stack([more, counts * factor.jump_mean, stds])
 
 
-class WindStorage(Problem):
+class WindStorage(Problem[WindStorageParameters, kernels.Model, Situation]):
     """Charge or discharge a store each hour, beside a wind farm, at a price with spikes."""
 
     parameters_type = WindStorageParameters
@@ -102,8 +102,6 @@ class WindStorage(Problem):
     observe_kernel = kernels.observe
     step_kernel = kernels.step
 
-    parameters: WindStorageParameters
-    model: kernels.Model
     observation_limit = kernels.OBSERVATION_LIMIT
     action_names = ("storage_move",)
     state_names = (
