@@ -3,14 +3,23 @@
 from typing import TYPE_CHECKING, Any
 
 from ..registry import load_entry
-from .options import ReadOptions
+from .options import MeterWarning, ReadOptions
 
 if TYPE_CHECKING:
     from .reader import read_meter
     from .series import Meter, Series
     from .site import SiteData, read_prices, read_site
 
-__all__ = ["Meter", "ReadOptions", "Series", "SiteData", "read_meter", "read_prices", "read_site"]
+__all__ = [
+    "Meter",
+    "MeterWarning",
+    "ReadOptions",
+    "Series",
+    "SiteData",
+    "read_meter",
+    "read_prices",
+    "read_site",
+]
 
 # They bring pandas, which the command line's help does without.
 _LAZY_MODULES = {

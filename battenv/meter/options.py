@@ -6,6 +6,11 @@ from zoneinfo import ZoneInfo
 
 from ..errors import InputError, unknown_name
 
+
+class MeterWarning(UserWarning):
+    """Something in a meter file that may make a result wrong, such as energy that was left out."""
+
+
 CHOICES = {
     "date_order": ("dmy", "mdy"),
     "decimal": ("point", "comma"),

@@ -30,6 +30,8 @@ class SiteData:
     frame: pd.DataFrame
     step_minutes: float
     notes: list[str] = field(default_factory=list)
+    #: What may make a result wrong. Show these above it.
+    warnings: list[str] = field(default_factory=list)
 
     def averaged(self, step_minutes: int) -> "SiteData":
         """The means over longer intervals; a part of one at either end counts as a whole."""
@@ -50,7 +52,8 @@ class SiteData:
         frame["two_way_kw"] = frame.get("two_way_kw", 0.0) + np.minimum(*flows_kw)
         frame = frame.set_axis(starts[is_first])
         note = f"readings are averaged to {step_minutes} minutes (--step-minutes changes this)"
-        return SiteData(frame.astype({"filled": bool}), step_minutes, [*self.notes, note])
+        frame = frame.astype({"filled": bool})
+        return replace(self, frame=frame, step_minutes=step_minutes, notes=[*self.notes, note])
 
 
 def _seconds(starts: pd.DatetimeIndex) -> np.ndarray:
