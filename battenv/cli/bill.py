@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from .common import JsonOption, parse_value, print_json, print_lines, print_table
-from .reading import FileArgument, with_read_options
+from .reading import FilesArgument, files_title, print_warnings, read_files, with_read_options
 
 TARIFF_HELP = "URDB JSON, the short TOML form, or a CSV of prices."
 ExportOption = Annotated[
@@ -28,7 +28,7 @@ _COLUMNS = {
 
 @with_read_options
 def bill(
-    file: FileArgument,
+    files: FilesArgument,
     tariff: Annotated[Path, typer.Option(metavar="FILE", help=TARIFF_HELP)],
     export: ExportOption = None,
     as_json: JsonOption = False,
@@ -36,17 +36,23 @@ def bill(
     read_options: Any,
 ) -> None:
     """Work out a meter file's monthly bills under a tariff."""
-    from ..meter import read_site
     from ..tariff import billing, reading
 
     rates = reading.read_tariff(tariff)
     if export is not None:
         rates = reading.with_export(rates, parse_value(export))
-    found = billing.bill(read_site(file, read_options), rates)
+    site = read_files(files, read_options)
+    found = billing.bill(site, rates)
     months = [asdict(each) | {"demand": each.demand, "total": each.total} for each in found.months]
     if as_json:
         print_json(
-            {"tariff": rates.name, "months": months, "total": found.total, "notes": found.notes}
+            {
+                "tariff": rates.name,
+                "months": months,
+                "total": found.total,
+                "notes": found.notes,
+                "warnings": site.warnings,
+            }
         )
         return
     totals = {
@@ -56,5 +62,6 @@ def bill(
         (str(month["month"]), *(f"{month[name]:z,.2f}" for name in _COLUMNS))
         for month in (*months, {"month": "all", **totals})
     )
-    print_table(f"{file.name} under {rates.name}", ("month", *_COLUMNS.values()), rows)
+    print_warnings(site.warnings)
+    print_table(f"{files_title(files)} under {rates.name}", ("month", *_COLUMNS.values()), rows)
     print_lines(*(f"- {note}" for note in found.notes))

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .common import JsonOption, print_json, print_lines, print_table
-from .reading import FileArgument, with_read_options
+from .reading import FilesArgument, with_read_options
 
 
 def _cells(series: dict[str, Any]) -> tuple[str, ...]:
@@ -18,10 +18,11 @@ def _cells(series: dict[str, Any]) -> tuple[str, ...]:
 
 
 @with_read_options
-def inspect(file: FileArgument, as_json: JsonOption = False, *, read_options: Any) -> None:
+def inspect(files: FilesArgument, as_json: JsonOption = False, *, read_options: Any) -> None:
     """Say what a meter or price file holds, and what was assumed or repaired."""
     from ..meter import read_meter
 
+    (file,) = files
     meter = read_meter(file, read_options)
     series = [each.summary() for each in meter.series]
     start, end = min(each["start"] for each in series), max(each["end"] for each in series)

@@ -1,18 +1,28 @@
-"""The flags of the meter reader, which every command that reads a file shares."""
+"""The files, flags and warnings of the meter reader, which the commands share."""
 
 import functools
 import inspect
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
-from ..meter import ReadOptions
+from ..meter import MeterWarning, ReadOptions
 from ..meter.options import CHOICES
+from .common import console, say
 
-FileArgument = Annotated[
-    Path, typer.Argument(metavar="FILE", help="A CSV, TSV, xlsx, Green Button or NEM12 file.")
+if TYPE_CHECKING:
+    from ..meter import SiteData
+
+FilesArgument = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="FILE...",
+        help="One site's meter files: CSV, TSV, Excel, Green Button, NEM12, or a zip of them.",
+    ),
 ]
 
 _FLAGS = {
@@ -33,11 +43,58 @@ _FLAGS = {
 }
 
 
+def read_files(files: Sequence[Path], options: ReadOptions) -> "SiteData":
+    """The site in these files. The caller must show its `warnings`."""
+    from ..meter import read_site
+
+    (file,) = files
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MeterWarning)
+        return read_site(file, options)
+
+
+def files_title(files: Sequence[Path]) -> str:
+    """The files' names, for the title of a table."""
+    if len(files) > 2:
+        return f"{files[0].name} and {len(files) - 1} more files"
+    return " and ".join(file.name for file in files)
+
+
+def print_warnings(messages: Iterable[str]) -> None:
+    """Print warnings on standard output. Call it before the result is printed."""
+    for message in messages:
+        console().print(f"warning: {message}", style="bold yellow", soft_wrap=True)
+
+
+@contextmanager
+def _plain_meter_warnings() -> Iterator[None]:
+    """Show the reader's Python warnings as one line each, as `--data` raises them."""
+    show_other = warnings.showwarning
+
+    def show(
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        file: TextIO | None = None,
+        line: str | None = None,
+    ) -> None:
+        if issubclass(category, MeterWarning):
+            say(f"warning: {message}")
+        else:
+            show_other(message, category, filename, lineno, file, line)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", MeterWarning)
+        warnings.showwarning = show
+        yield
+
+
 def _flag(name: str) -> inspect.Parameter:
     metavar, text = _FLAGS[name]
-    flag, kind = f"--{name.replace('_', '-')}", str | None
+    flag = f"--{name.replace('_', '-')}"
     option = typer.Option(flag, metavar=metavar or "|".join(CHOICES.get(name, ())), help=text)
-    annotation: Any = Annotated[kind, option]
+    annotation: object = Annotated[str | None, option]
     if name == "cumulative":
         annotation = Annotated[bool | None, typer.Option(f"{flag}/--no-{name}", help=text)]
     return inspect.Parameter(
@@ -49,9 +106,11 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the reader's flags, and hand them to it as `read_options`."""
 
     @functools.wraps(command)
-    def run(**values: Any) -> None:
-        options = ReadOptions(**{name: values.pop(name) for name in _FLAGS})
-        command(**values, read_options=options)
+    def run(**values: object) -> None:
+        flags = {name: values.pop(name) for name in _FLAGS}
+        options = ReadOptions(**flags)  # type: ignore[arg-type]  # it checks their types
+        with _plain_meter_warnings():
+            command(**values, read_options=options)
 
     own = [
         each

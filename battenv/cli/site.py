@@ -19,7 +19,7 @@ from .common import (
     print_table,
     working,
 )
-from .reading import FileArgument, with_read_options
+from .reading import FilesArgument, print_warnings, read_files, with_read_options
 
 if TYPE_CHECKING:
     from ..studies.site import SiteStudy
@@ -101,7 +101,7 @@ def _plot_sizes(studies: list["SiteStudy"], figure: Any) -> Any:
 
 @with_read_options
 def site(
-    file: FileArgument,
+    files: FilesArgument,
     tariff: Annotated[Path | None, typer.Option(metavar="FILE", help=TARIFF_HELP)] = None,
     battery_kwh: Annotated[
         str | None, typer.Option(metavar="X[,X...]", help="Capacity; a list sweeps sizes.")
@@ -132,7 +132,6 @@ def site(
     read_options: Any,
 ) -> None:
     """Say what a battery would save at a site, under controllers that could really run."""
-    from ..meter import read_site
     from ..parallel import open_executor
     from ..problems.site.parameters import site_parameters
     from ..registry import get_task
@@ -141,10 +140,11 @@ def site(
 
     if plot is not None:
         check_figure_path(plot)
+    inputs = [path.resolve() for path in (*files, tariff) if path is not None]
     for output in (plot, dispatch):
-        if output is not None and output.resolve() in (file.resolve(), tariff and tariff.resolve()):
+        if output is not None and output.resolve() in inputs:
             raise InputError(f"{output} is an input, and would be overwritten")
-    data = read_site(file, read_options).averaged(step_minutes)
+    data = read_files(files, read_options).averaged(step_minutes)
     values = site_parameters(data) | {"tariff": tariff, "test_months": test_months}
     values |= {"export": export and parse_value(export)} | parse_assignments("--set", assignments)
     notes, usual_kw = data.notes, float(f"{data.frame['load_kw'].clip(0).max() / 2:.1g}")
@@ -167,8 +167,16 @@ def site(
     notes = list(dict.fromkeys(notes + [note for study in studies for note in study.notes]))
     if as_json:
         rows = [row for study in studies for row in study.rows]
-        print_json({"test_months": studies[0].months, "rows": rows, "notes": notes})
+        print_json(
+            {
+                "test_months": studies[0].months,
+                "rows": rows,
+                "notes": notes,
+                "warnings": data.warnings,
+            }
+        )
         return
+    print_warnings(data.warnings)
     for study in studies:
         _print(study)
     print_lines(*(f"- {note}" for note in notes))
