@@ -38,17 +38,34 @@ def seconds_text(seconds: float | None) -> str:
     return f"{seconds * 1e6:.0f} µs"
 
 
-def certificate_text(certificate: Certificate | None) -> str:
-    """What is known of the optimum, in a line."""
+def share_text(share: float) -> str:
+    """A share as a percentage, with two digits."""
+    percent = 100 * share
+    if 0 < percent < 0.001:
+        return "under 0.001%"
+    return f"{percent:z,.0f}%" if percent >= 10 else f"{percent:z.2g}%"
+
+
+def certificate_text(certificate: Certificate | None, saving: float | None = None) -> str:
+    """What is known of the optimum, in a line.
+
+    Args:
+        certificate: The bracket, if there is one.
+        saving: naive − reference. If it is positive, the width is given as a share of it.
+    """
     if certificate is None:
         return "no certificate"
     lower, upper = cost_text(certificate.lower), cost_text(certificate.upper)
+    is_exact = certificate.kind == "exact"
     remarks: list[str] = [certificate.kind]
+    share = None if saving is None else certificate.share_of(saving)
+    if share is not None and certificate.applies and not is_exact:
+        remarks.append(f"width {share_text(max(share, 0.0))} of the saving")
     if certificate.confidence is not None:
-        remarks.append(f"{100 * certificate.confidence:g}% confidence")
+        remarks.append(f"{100 * certificate.confidence:g}% confidence by a normal approximation")
     if not certificate.converged:
         remarks.append("not converged")
     if not certificate.applies:
         remarks.append(f"does not apply: {certificate.note}")
-    bracket = lower if certificate.kind == "exact" else f"{lower} to {upper}"
+    bracket = lower if is_exact else f"{lower} to {upper}"
     return f"{bracket} ({', '.join(remarks)})"
