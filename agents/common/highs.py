@@ -1,16 +1,21 @@
-"""Linear programs on HiGHS, which reports faults by status rather than by raising."""
+"""Linear programs on HiGHS, whose tolerances are absolute and whose faults are statuses."""
 
-from typing import Any
+import math
 
 import highspy
+import numpy as np
 from scipy import sparse
 
 from battenv.arrays import Floats
 from battenv.errors import SolverError
 
+Matrix = Floats | sparse.sparray
+#: A few tiny costs must not make the others so large that rounding exceeds HiGHS's tolerance.
+_LARGEST_SCALED_COST = 2.0**16
+
 
 def build_highs(
-    cost: Floats, lower: Floats, upper: Floats, matrix: Any, row_lower: Floats, row_upper: Floats
+    cost: Floats, lower: Floats, upper: Floats, matrix: Matrix, row_lower: Floats, row_upper: Floats
 ) -> highspy.Highs:
     """A silent solver for min cost·x with lower <= x <= upper, row_lower <= A x <= row_upper."""
     columns = sparse.csc_array(matrix)
@@ -35,8 +40,80 @@ def require_optimum(highs: highspy.Highs, what: str) -> None:
         raise SolverError(f"{what} has no proved optimum: {highs.modelStatusToString(status)}")
 
 
+def run_to_optimum(highs: highspy.Highs, what: str) -> None:
+    """Solve from the last basis, and from scratch if that fails. Raises as `require_optimum`."""
+    highs.run()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        highs.clearSolver()
+        highs.run()
+        require_optimum(highs, what)
+
+
 def tune_for_resolving(highs: highspy.Highs) -> None:
     """Skip the preparation that takes longer than a few pivots of a small, well-scaled LP."""
     highs.setOptionValue("presolve", "off")
     highs.setOptionValue("simplex_scale_strategy", 0)
     highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+
+
+def power_of_two(size: float) -> float:
+    """The power of two nearest to `size`, or 1 for 0. Dividing by it adds no rounding error."""
+    return 2.0 ** round(math.log2(size)) if size > 0 else 1.0
+
+
+def cost_unit(cost: Floats) -> float:
+    """The unit of money in which these costs are of about size 1."""
+    sizes = np.abs(cost[cost != 0])
+    if not sizes.size:
+        return 1.0
+    geometric_mean = math.exp(np.log(sizes).sum() / sizes.size)
+    return power_of_two(max(geometric_mean, sizes.max() / _LARGEST_SCALED_COST))
+
+
+class LinearProgram:
+    """min cost·x with bounds on x and on A x, solved again quickly when costs or bounds change.
+
+    Numbers go in and come out in the caller's units. HiGHS sees them scaled to about 1, so the
+    answer does not depend on those units. At first x ≥ 0, A x = 0 and nothing has a cost.
+
+    Args:
+        name: What error messages call the program.
+        matrix: A.
+        size: The typical size of x and of A x.
+    """
+
+    def __init__(self, name: str, matrix: Matrix, size: float = 1.0) -> None:
+        self._name = name
+        self._rows = np.arange(matrix.shape[0], dtype=np.int32)
+        self._columns = np.arange(matrix.shape[1], dtype=np.int32)
+        self._unit, self._cost_unit = power_of_two(size), 1.0
+        zeros, row_zeros = np.zeros(len(self._columns)), np.zeros(len(self._rows))
+        self.highs = build_highs(zeros, zeros, zeros + np.inf, matrix, row_zeros, row_zeros)
+
+    def set_costs(self, cost: Floats) -> None:
+        """Replace the cost of every column."""
+        self._cost_unit = cost_unit(cost)
+        self.highs.changeColsCost(len(self._columns), self._columns, cost / self._cost_unit)
+
+    def set_bounds(self, lower: Floats, upper: Floats, columns: slice = slice(None)) -> None:
+        """Replace the bounds of these columns, by default of all."""
+        chosen = self._columns[columns]
+        self.highs.changeColsBounds(len(chosen), chosen, lower / self._unit, upper / self._unit)
+
+    def set_row_bounds(self, lower: Floats, upper: Floats) -> None:
+        """Replace the bounds of every row."""
+        rows = self._rows
+        self.highs.changeRowsBounds(len(rows), rows, lower / self._unit, upper / self._unit)
+
+    def solve(self) -> float:
+        """The least cost. Raises `SolverError` if a cold start finds no optimum either."""
+        run_to_optimum(self.highs, self._name)
+        return self.highs.getObjectiveValue() * self._unit * self._cost_unit
+
+    def values(self, columns: slice = slice(None)) -> Floats:
+        """The last solve's x in these columns."""
+        return np.array(self.highs.getSolution().col_value[columns]) * self._unit
+
+    def row_prices(self) -> Floats:
+        """How fast the last solve's cost rises with each row's binding bound."""
+        return np.array(self.highs.getSolution().row_dual) * self._cost_unit
