@@ -2,7 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -38,9 +40,23 @@ class Solution:
     def load(cls, path: store.PathLike) -> Self:
         header, arrays = store.load_archive(path, "solution")
         with store.reading(path, "solution"):
-            certificate = header["certificate"] and Certificate(**header["certificate"])
+            stored = header["certificate"]
+            certificate = None if stored is None else Certificate.from_stored(stored)
             facts, seconds = dict(header["facts"]), float(header["seconds"])
             return cls(arrays, facts, certificate, seconds, header["parameters_hash"])
+
+
+_SCRATCH: ContextVar[dict[str, Solution] | None] = ContextVar("scratch", default=None)
+
+
+@contextmanager
+def scratch_cache() -> Iterator[None]:
+    """Within this, the cache is an empty one in memory: all is solved afresh, but only once."""
+    token = _SCRATCH.set({})
+    try:
+        yield
+    finally:
+        _SCRATCH.reset(token)
 
 
 def cache_folder() -> Path:
@@ -50,6 +66,9 @@ def cache_folder() -> Path:
 
 def stored_solution(name: str) -> Solution | None:
     """The solution cached under `name`, unless it is missing or damaged."""
+    scratch = _SCRATCH.get()
+    if scratch is not None:
+        return scratch.get(name)
     try:
         return Solution.load(cache_folder() / f"{name}.npz")
     except InputError:
@@ -59,10 +78,15 @@ def stored_solution(name: str) -> Solution | None:
 def cached_solution(name: str, solve: Callable[[], Solution]) -> Solution:
     """The solution cached under `name`; one that is missing or damaged is solved again."""
     solution = stored_solution(name)
-    if solution is None:
-        solution = solve()
-        try:
-            solution.save(cache_folder() / f"{name}.npz")
-        except InputError as error:
-            warnings.warn(f"the solution was not cached: {error}", stacklevel=2)
+    if solution is not None:
+        return solution
+    solution = solve()
+    scratch = _SCRATCH.get()
+    if scratch is not None:
+        scratch[name] = solution
+        return solution
+    try:
+        solution.save(cache_folder() / f"{name}.npz")
+    except InputError as error:
+        warnings.warn(f"the solution was not cached: {error}", stacklevel=2)
     return solution

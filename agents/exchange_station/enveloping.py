@@ -22,7 +22,7 @@ from .. import ace
 from ..ace.solver import MAX_HYPERPLANES, ORDERS
 from .episodes import episode_noise, visit
 from .lookahead import Outlook, action_costs, best_flows, search_moves
-from .luck import luck
+from .luck import luck, unseen_shortage_cost
 from .statement import stage_scenarios, station_model
 
 _CRITIC_ROUNDS, _CRITIC_PATHS, _CRITIC_TOLERANCE = 4, 8, 0.02
@@ -56,6 +56,7 @@ class _EnvelopeAgent(Agent):
     """Minimises a stage's cost plus the envelope of what follows, over whole batteries."""
 
     problem: ExchangeStation
+    revision = 2
 
     def __init__(self, problem: ExchangeStation, settings: Any, solution: Solution) -> None:
         super().__init__(problem, settings, solution)
@@ -96,10 +97,11 @@ class _EnvelopeAgent(Agent):
         start, chances = problem.model.initial_levels[:-1], problem.parameters.start_chances
         lower = chances @ [solved.backup(0, start, state).value for state in range(len(chances))]
         seeds = episode_seeds("certifying", 0, self.settings.certifying_episodes)
-        visits = visit(self, problem, seeds)
-        costs = visits.costs - luck(problem, solved, visits, episode_noise(problem, seeds))
+        visits, noise = visit(self, problem, seeds), episode_noise(problem, seeds)
+        costs = visits.costs - luck(problem, solved, visits, noise)
+        unseen = unseen_shortage_cost(problem, noise)
         how = "a linear relaxation on conditional means of the Poisson law"
-        return simulated_bracket(float(lower), costs, how, converged=solved.converged)
+        return simulated_bracket(float(lower), costs, how, solved.converged, unseen)
 
     def _outlooks(self, now: Situation) -> Iterator[tuple[Flags, Outlook]]:
         """The rows that share a stage and a price, with what they are judged by."""

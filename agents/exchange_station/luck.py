@@ -43,3 +43,11 @@ def luck(problem: ExchangeStation, solution: ace.Solution, visits: Visits, noise
         if stage + 1 < problem.horizon:
             total += price_surprise(stage + 1, visits.levels[:, stage + 1, :-1], transitions[now])
     return total
+
+
+def unseen_shortage_cost(problem: ExchangeStation, noise: Noise) -> float:
+    """The expected penalty if every customer beyond a stage's busiest sample were turned away."""
+    most_seen = noise.customers.sum(axis=2).max(axis=0)
+    chances = poisson_chances(problem.parameters.stage_rates.sum(axis=1))
+    beyond = np.maximum(np.arange(chances.shape[1]) - most_seen[:, None], 0)
+    return float(problem.model.penalty * (chances * beyond).sum())

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from battenv import certificate
 from battenv.arrays import Floats
-from battenv.certificate import CONFIDENCE, Certificate
+from battenv.certificate import Certificate
 from battenv.errors import InputError, SolverError
 from battenv.parameters import check_array, check_integer
-from battenv.risk import mean_upper_limit
 
 from .passes import MOST_BLUR, Passes
 from .policy import StageChoice, Table
@@ -40,17 +40,17 @@ class Rollout(NamedTuple):
     costs: Floats
 
 
-def bracket(lower: float, excesses: Floats, converged: bool) -> Certificate:
+def bracket(lower: float, excesses: Floats, converged: bool, scale: float = 0.0) -> Certificate:
     """A bracket from how far each episode's cost exceeds a cut whose mean is `lower`.
 
     The excess varies far less than the cost. One alone stands for a problem without chance.
+    `scale` is the size of the costs, for the rounding error.
     """
-    note = "below, sum-of-squares cuts, each checked; above, the simulated cost of their policy"
-    is_sampled = excesses.size > 1
-    excess = mean_upper_limit(excesses, CONFIDENCE) if is_sampled else float(excesses[0])
-    confidence = CONFIDENCE if is_sampled else None
-    upper = lower + max(excess, 0.0)
-    return Certificate(lower, upper, "bounded", confidence, converged=converged, note=note)
+    cuts = certificate.Proved(lower, "sum-of-squares cuts, each checked")
+    costs = certificate.Simulated(
+        lower + excesses, "the simulated cost of their policy", exhaustive=excesses.size == 1
+    )
+    return certificate.bracket(cuts, costs, converged=converged, scale=scale)
 
 
 def plot_convergence(history: Sequence[Iteration], axes: "Axes") -> None:
