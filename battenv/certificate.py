@@ -114,6 +114,13 @@ class Certificate:
         """How far past the optimum sampling and rounding could have put a proved side."""
         return _MARGINS_BEYOND_CHANCE * (self.residual or 0.0) + _rounding(self.lower, self.upper)
 
+    def basis(self, side: Literal["lower", "upper"]) -> str:
+        """The part of the note that is about one side, if `bracket` wrote it, or else all of it."""
+        below, found, above = self.note.removeprefix("below, ").partition("; above, ")
+        if not found:
+            return self.note
+        return below if side == "lower" else above
+
 
 def _is_ordered(lower: float, upper: float) -> bool:
     return lower <= upper + _rounding(lower, upper)
@@ -253,14 +260,6 @@ def simulated_bracket(
     return bracket(Proved(lower, how), upper, converged=converged)
 
 
-def _side_note(certificate: Certificate, side: Literal["below", "above"]) -> str:
-    """The part of a note that is about one side, if `bracket` wrote it, or else all of it."""
-    below, found, above = certificate.note.removeprefix("below, ").partition("; above, ")
-    if not found:
-        return certificate.note
-    return below if side == "below" else above
-
-
 def tightest(proved: Sequence[Certificate]) -> Certificate:
     """The bracket that several proved ones give together.
 
@@ -272,7 +271,7 @@ def tightest(proved: Sequence[Certificate]) -> Certificate:
     for one in proved:
         for other in proved:
             if one.lower - other.upper > one.tolerance + other.tolerance:
-                basis = f"{_side_note(one, 'below')}, against {_side_note(other, 'above')}"
+                basis = f"{one.basis('lower')}, against {other.basis('upper')}"
                 raise Contradiction.between(one.lower, other.upper, basis)
     for each in proved:
         if each.kind == "exact":
@@ -287,7 +286,7 @@ def tightest(proved: Sequence[Certificate]) -> Certificate:
         confidence = round(1 - sum(risks), 12)
     note = below.note
     if below is not above:
-        note = f"below, {_side_note(below, 'below')}; above, {_side_note(above, 'above')}"
+        note = f"below, {below.basis('lower')}; above, {above.basis('upper')}"
     residuals = [each.residual for each in (below, above) if each.residual is not None]
     converged = below.converged and above.converged
     residual = max(residuals, default=None)

@@ -1,0 +1,68 @@
+"""A day or two of a few steps."""
+
+from . import multiplied
+
+SETTINGS = {}
+PINNED = {
+    "tiny prices": (
+        "DemandChargeKnown-v0",
+        {
+            "load_kw": [1.0, 2.0, 4.0, 1.0],
+            "solar_kw": 0.0,
+            "on_peak_steps": [1, 2],
+            "energy_price": [4e-8, 6e-8, 6e-8, 4e-8],
+            "demand_price": 3e-7,
+            "capacity_kwh": 2.0,
+            "power_kw": 2.0,
+        },
+    ),
+}
+
+
+def _prices(dice, steps):
+    lowest = -0.2 if dice.chance(0.3) else 0.0
+    buying = dice.numbers(steps, lowest, 0.4, lowest, 0.0, 0.1, 0.2, 0.4)
+    cheaper = [min(price, 0.05) for price in buying]
+    selling = dice.pick(None, None, 0.0, cheaper, dice.numbers(steps, lowest, 0.4))
+    return {"energy_price": buying, "export_price": selling}
+
+
+def _noise(dice, steps):
+    if dice.chance(0.3):
+        return {"net_std_kw": 0.0}
+    spread = {"net_std_kw": dice.numbers(steps, 0.0, 1.0, 0.0, 0.5, 1.0)}
+    correlation = dice.number(-0.8, 0.95, 0.0, 0.5)
+    if dice.chance(0.8):
+        return spread | {"correlation": correlation}
+    shock = dice.number(0.1, 3.0, 1.0, 2.0)
+    return spread | {"weather_transition": [[correlation]], "weather_noise": [[shock]]}
+
+
+def draw(dice, task):
+    steps, capacity_kwh = dice.whole(1, 5), dice.number(0.5, 10.0, 0.0, 2.0, 4.0, 8.0)
+    parameters = {
+        "load_kw": dice.numbers(steps, 0.0, 5.0, 0.0, 1.0, 2.0, 4.0),
+        "solar_kw": dice.pick(0.0, dice.numbers(steps, 0.0, 5.0, 0.0, 2.0, 4.0)),
+        "capacity_kwh": capacity_kwh,
+        "initial_kwh": capacity_kwh * dice.number(0.0, 1.0, 0.0, 0.0, 0.5, 1.0),
+        "power_kw": dice.number(0.5, 6.0, 1.0, 2.0, 4.0),
+        "charge_efficiency": dice.efficiency(),
+        "discharge_efficiency": dice.efficiency(),
+        "retention": dice.pick(1.0, 1.0, 0.99, 0.9),
+        "demand_price": dice.number(0.0, 2.0, 0.0, 0.5, 1.0),
+        "on_peak_steps": [step for step in range(steps) if dice.chance(0.6)],
+        "step_hours": dice.pick(0.25, 0.5, 1.0, 2.0),
+        "days": 2 if task.parameters.get("days", 1) > 1 else 1,
+        **_prices(dice, steps),
+    }
+    return parameters if task.parameters.get("known") else parameters | _noise(dice, steps)
+
+
+def rescale(parameters, money, energy):
+    priced = multiplied(parameters, money, "energy_price", "export_price", "demand_price")
+    amounts = "load_kw", "solar_kw", "net_std_kw", "capacity_kwh", "initial_kwh", "power_kw"
+    return multiplied(priced, energy, *amounts)
+
+
+def has_noise(problem):
+    return problem.distinct_episodes != 1
