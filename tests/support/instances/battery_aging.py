@@ -15,7 +15,7 @@ PINNED = {
             "initial_size_kwh": 6.4,
             "charge_efficiency": 1.0,
             "discharge_efficiency": 1.0,
-            "health_per_kwh": 12.0,
+            "health_per_kwh": 4000.0,
             "battery_price": 1.0,
             "price_factors": [1.0],
         },
