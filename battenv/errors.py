@@ -8,6 +8,10 @@ class InputError(ValueError):
     """A user's mistake. The message is one line that names the parameter, or file and line."""
 
 
+class UnknownKeywordError(InputError, TypeError):
+    """A keyword argument that an environment does not take. Python would raise a `TypeError`."""
+
+
 class SolverError(RuntimeError):
     """A solver could not produce an answer that it can stand behind."""
 
@@ -26,3 +30,11 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     hint = f"did you mean {nearest[0]!r}? " if nearest else ""
     listing = f"choose from: {', '.join(choices)}" if choices else "there are none"
     return InputError(f"unknown {kind} {name!r}; {hint}{listing}")
+
+
+def unknown_keyword(name: str, known: Iterable[str]) -> UnknownKeywordError:
+    """The error for an unknown parameter, with Python's own words, which TorchRL looks for."""
+    return UnknownKeywordError(
+        f"{unknown_name('parameter', name, known)} "
+        f"(__init__() got an unexpected keyword argument {name!r})"
+    )

@@ -1,26 +1,31 @@
 """What a problem gives the generic environments: names, a model, three kernels and a plot."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Generic
 
 import numpy as np
 from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
 from typing_extensions import TypeVar
 
-from .arrays import Floats, Observations
-from .errors import InputError, unknown_name
+from .arrays import Flags, Floats, Integers, Keys, Observations
+from .errors import InputError, unknown_keyword, unknown_name
 from .jit import inlined
 from .parameters import Parameters, digest
-from .registry import Task, get_task
+from .registry import Task, get_task, load_entry
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Rows of a step's `outcome`. The values of `info_names` start at COST.
 REWARD, ENDED, COST = range(3)
+
+#: How far a state may miss a limit, or what the other states make it, by rounding alone.
+ROUNDING = 1e-9
 
 ParametersT = TypeVar("ParametersT", bound=Parameters, default=Parameters, covariant=True)
 ModelT = TypeVar("ModelT", bound=tuple[object, ...], default=tuple[object, ...], covariant=True)
@@ -48,6 +53,72 @@ class Episode:
 
     states: dict[str, Floats]
     infos: dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The values that a state can hold while an episode runs, both ends included."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    #: Whether it counts or indexes something, and so is a whole number.
+    whole: bool = False
+
+
+def index_below(count: int) -> Limits:
+    """The limits of a clock, or of any other state that runs from 0 to `count` - 1."""
+    return Limits(0, count - 1, whole=True)
+
+
+class StateChange:
+    """The states of new episodes, some of them given to `reset`, for `Problem.complete_state`.
+
+    `change[name]` is that state in each episode, and `change.keys` are the episodes' keys.
+    """
+
+    def __init__(
+        self, names: tuple[str, ...], state: Floats, keys: Keys, given: Collection[str]
+    ) -> None:
+        self._columns = dict(zip(names, state.T, strict=True))
+        self.keys = keys
+        #: The names of the states that the user gave.
+        self.given = frozenset(given)
+
+    def __getitem__(self, name: str) -> Floats:
+        return self._columns[name]
+
+    def indices(self, name: str) -> Integers:
+        """A state that is a whole number, ready to index with."""
+        return self[name].astype(np.int64)
+
+    def default(self, name: str, values: ArrayLike) -> None:
+        """Set a state, unless the user gave it."""
+        if name not in self.given:
+            self[name][:] = values
+
+    def derive(self, name: str, values: ArrayLike, source: str) -> None:
+        """Set a state that follows from `source`, and refuse a given value that differs."""
+        wanted = np.broadcast_to(np.asarray(values, dtype=np.float64), self[name].shape)
+        differs = ~np.isclose(self[name], wanted, rtol=ROUNDING, atol=ROUNDING)
+        if name in self.given and differs.any():
+            raise InputError(
+                f"state {name} is {self[name][differs][0]:.12g}, "
+                f"but {source} must make it {wanted[differs][0]:.12g}"
+            )
+        self[name][differs] = wanted[differs]
+
+    def limit(self, name: str, low: ArrayLike, high: ArrayLike, reason: str = "") -> None:
+        """Refuse a state outside these limits, which may differ from one episode to the next."""
+        values, lows, highs = np.broadcast_arrays(self[name], low, high)
+        nearest = np.clip(values, lows, highs)
+        outside: Flags = ~np.isclose(values, nearest, rtol=ROUNDING, atol=ROUNDING)
+        if outside.any():
+            row = int(outside.argmax())
+            raise InputError(
+                f"state {name} must be from {lows[row]:.12g} to {highs[row]:.12g}{reason}, "
+                f"got {values[row]:.12g}"
+            )
+        self[name][:] = nearest
 
 
 class Problem(ABC, Generic[ParametersT, ModelT, SituationT]):
@@ -83,6 +154,8 @@ class Problem(ABC, Generic[ParametersT, ModelT, SituationT]):
     action_names: tuple[str, ...]
     #: The first is "cost": the step's real cost, which evaluation sums.
     info_names: tuple[str, ...]
+    #: The infos that repeat the state of the same name. At a reset, every other info is 0.
+    state_info_names: tuple[str, ...] = ()
     #: No observation exceeds this in size.
     observation_limit: float = 1.0
     #: How many different episodes there are, if few: 1 without noise, or the records replayed.
@@ -91,14 +164,14 @@ class Problem(ABC, Generic[ParametersT, ModelT, SituationT]):
     is_markov: bool = True
     #: The level of a CVaR or VaR objective.
     risk_level: float = 0.95
-    #: Keys that `reset(options=...)` takes, for `apply_options`.
+    #: Keys that `reset(options=...)` takes beside "state", for `apply_options`.
     option_names: tuple[str, ...] = ()
 
     def __init__(self, task: Task, parameters: ParametersT) -> None:
         self.task = task
         self.parameters = parameters
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         # Everything follows from these two, so copies and workers rebuild the rest.
         return type(self), (self.task, self.parameters)
 
@@ -110,9 +183,26 @@ class Problem(ABC, Generic[ParametersT, ModelT, SituationT]):
         """Undo the scaling of a batch of observations, for agents that think in physical units."""
         raise NotImplementedError(f"{type(self).__name__} does not define read")
 
-    def apply_options(self, state: Floats, options: Mapping[str, Any]) -> None:
+    def apply_options(self, state: Floats, options: Mapping[str, object]) -> None:
         """Change fresh initial states as `reset(options=...)` asks, or raise `InputError`."""
         raise unknown_name("reset option", next(iter(options)), ())
+
+    def state_limits(self) -> Mapping[str, Limits]:
+        """What `reset(options={"state": ...})` may set each state to. Kernels check no index.
+
+        A state that is left out may take only values within those of simulated episodes.
+        """
+        return {}
+
+    def complete_state(self, change: StateChange) -> None:
+        """Make the other states agree with the given ones, or raise `InputError`.
+
+        Each given state is already within its `state_limits`.
+        """
+
+    def replays_records(self) -> bool:
+        """Whether an episode's future is read from records, so that `fork` cannot draw it anew."""
+        return self.distinct_episodes not in (None, 1)
 
     def for_training(self) -> "Problem":
         """The problem to learn on: itself, unless it is scored on records that must stay unseen."""
@@ -137,7 +227,25 @@ class Problem(ABC, Generic[ParametersT, ModelT, SituationT]):
         return Box(-1.0, 1.0, (len(self.action_names),), np.float32)
 
 
-def problem_of(env: Any) -> Problem:
+def problem_for_env(task: str | Problem, parameters: Mapping[str, object]) -> Problem:
+    """The problem that an environment's arguments ask for.
+
+    Raises:
+        UnknownKeywordError: A keyword is none of the task's parameters, or goes with a problem
+            that is already made.
+    """
+    if isinstance(task, Problem):
+        known = []
+    else:
+        problem_type = load_entry(get_task(task).problem)
+        known = [field.name for field in fields(problem_type.parameters_type)]
+    for name in parameters:
+        if name not in known:
+            raise unknown_keyword(name, known)
+    return task if isinstance(task, Problem) else get_task(task).make_problem(**parameters)
+
+
+def problem_of(env: object) -> Problem:
     """The problem behind an id, a problem, or a single or vector environment, wrapped or not."""
     if isinstance(env, str):
         return get_task(env).make_problem()

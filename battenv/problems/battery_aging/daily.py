@@ -66,12 +66,11 @@ def _awaits_renewal(site: kernels.Model, day: int, step: int) -> bool:
     return step + 1 == len(site.tariff) and day + 1 < site.days
 
 
-@lean_kernel
+# These two run once an episode, so they are not worth compiling a second time.
 def start(model: DailyModel, keys: Keys, tickets: Integers, state: Floats) -> None:
     kernels.start(model.site, keys, tickets, state)
 
 
-@lean_kernel
 def observe(model: DailyModel, state: Floats, observation: Observations) -> None:
     kernels.observe(model.site, state, observation)
 

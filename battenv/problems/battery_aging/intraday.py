@@ -1,4 +1,4 @@
-"""One day under an aging price, and the controller that comes of it.
+"""The one-day stochastic DP that the daily environment needs here: its step runs this controller.
 
 Call z = health + charge / η_c a battery's life. Charging leaves it alone, and withdrawing 1 kWh of
 charge lowers it by η_d + 1 / η_c. So an aging price p on life falls on withdrawals only, and charge
@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Observations
-from ...jit import inlined, kernel
+from ...jit import inlined, lean_kernel, uncompiled
 from ...problem import clip
 from . import kernels
 from .kernels import Model
@@ -41,6 +41,15 @@ class Situation(NamedTuple):
     withdrawn_kwh: float
     net_kw: float
     price_factor: float
+
+
+class _Converter(NamedTuple):
+    """The few numbers of a `Model` that a day's DP reads. They pass far quicker than all of it."""
+
+    step_hours: float
+    power_per_kwh: float
+    charge_efficiency: float
+    discharge_efficiency: float
 
 
 @inlined
@@ -69,7 +78,7 @@ def read(model: Model, observations: Observations, row: int) -> Situation:
 
 
 @inlined
-def wear_per_kwh(model: Model) -> float:
+def wear_per_kwh(model: Model | _Converter) -> float:
     """The life that withdrawing 1 kWh of charge takes."""
     return model.discharge_efficiency + 1.0 / model.charge_efficiency
 
@@ -87,11 +96,14 @@ def life_kwh(model: Model, charge_kwh: float, health_kwh: float) -> float:
 
 def top_aging_price(model: Model) -> float:
     """The price at which no discharge pays any more."""
-    return max(model.discharge_efficiency * float(model.tariff.max()) / wear_per_kwh(model), 1e-12)
+    best_saving = model.discharge_efficiency * float(model.tariff.max())
+    return max(best_saving / uncompiled(wear_per_kwh)(model), 1e-12)
 
 
 @inlined
-def reach_kwh(model: Model, capacity_kwh: float, net_kw: float) -> tuple[float, float, float]:
+def reach_kwh(
+    model: Model | _Converter, capacity_kwh: float, net_kw: float
+) -> tuple[float, float, float]:
     """How far a step can raise the charge, raise it for nothing, and lower it to some use."""
     power_kw, hours = capacity_kwh * model.power_per_kwh, model.step_hours
     surplus_kw, demand_kw = clip(-net_kw, 0.0, power_kw), clip(net_kw, 0.0, power_kw)
@@ -152,26 +164,32 @@ def _level_kwh(tangents: Floats, capacity_kwh: float, worth: float) -> float:
     return capacity_kwh
 
 
-@kernel
-def priced_day(
-    model: Model, season: int, capacity_kwh: float, aging_price: float, midnight: Floats
-) -> tuple[Floats, Floats]:
-    """Tangents of J at the day's start, given those at its end, and each step's two levels."""
-    later, nodes, levels = midnight, midnight.shape[1], np.empty((len(model.tariff), 2))
+@lean_kernel
+def _back_up_day(
+    converter: _Converter,
+    tariffs: Floats,
+    atoms_kw: Floats,
+    probabilities: Floats,
+    capacity_kwh: float,
+    aging_price: float,
+    by_step: Floats,
+    levels: Floats,
+) -> None:
+    """Fill `levels`, and the zeroed tangents of each step in `by_step` from the last ones."""
+    steps, nodes = len(tariffs), by_step.shape[2]
     spacing_kwh = capacity_kwh / (nodes - 1)
     per_kwh = 1.0 / spacing_kwh if spacing_kwh > 0 else 0.0
-    for step in range(len(model.tariff) - 1, -1, -1):
-        tariff, tangents = model.tariff[step], np.zeros_like(midnight)
-        buying = tariff / model.charge_efficiency
-        serving = tariff * model.discharge_efficiency - aging_price * wear_per_kwh(model)
+    for step in range(steps - 1, -1, -1):
+        tariff, tangents, later = tariffs[step], by_step[step], by_step[step + 1]
+        buying = tariff / converter.charge_efficiency
+        serving = tariff * converter.discharge_efficiency - aging_price * wear_per_kwh(converter)
         fill_kwh = _level_kwh(later, capacity_kwh, buying)
         keep_kwh = _level_kwh(later, capacity_kwh, serving) if serving > _TIE else capacity_kwh
         levels[step, FILL], levels[step, KEEP] = fill_kwh, keep_kwh
-        for atom in range(model.net_kw.shape[2]):
-            net_kw = model.net_kw[season, step, atom]
-            probability = model.net_probabilities[season, step, atom]
-            up, free, down = reach_kwh(model, capacity_kwh, net_kw)
-            idle_cost = tariff * model.step_hours * max(net_kw, 0.0)
+        for atom in range(atoms_kw.shape[1]):
+            net_kw, probability = atoms_kw[step, atom], probabilities[step, atom]
+            up, free, down = reach_kwh(converter, capacity_kwh, net_kw)
+            idle_cost = tariff * converter.step_hours * max(net_kw, 0.0)
             for node in range(nodes):
                 charge = node * spacing_kwh
                 stored = min(charge + free, capacity_kwh)
@@ -190,11 +208,25 @@ def priced_day(
                     slope = min(slope, -serving) if down > 0 else slope
                 tangents[HEIGHT, node] += probability * (idle_cost + value - slope * charge)
                 tangents[SLOPE, node] += probability * slope
-        later = tangents
-    return later, levels
 
 
-@kernel
+def priced_day(
+    model: Model, season: int, capacity_kwh: float, aging_price: float, midnight: Floats
+) -> tuple[Floats, Floats]:
+    """Tangents of J at the day's start, given those at its end, and each step's two levels."""
+    steps = len(model.tariff)
+    by_step, levels = np.zeros((steps + 1, *midnight.shape)), np.empty((steps, 2))
+    by_step[steps] = midnight
+    converter = _Converter(
+        model.step_hours, model.power_per_kwh, model.charge_efficiency, model.discharge_efficiency
+    )
+    law = model.net_kw[season], model.net_probabilities[season]
+    _back_up_day(
+        converter, model.tariff, *law, float(capacity_kwh), float(aging_price), by_step, levels
+    )
+    return by_step[0].copy(), levels
+
+
 def settled_day(
     model: Model, season: int, capacity_kwh: float, aging_price: float, morning: Floats, days: int
 ) -> tuple[Floats, Floats]:
@@ -203,9 +235,7 @@ def settled_day(
     for _ in range(days):
         midnight = morning * model.daily_discount
         morning, levels = priced_day(model, season, capacity_kwh, aging_price, midnight)
-        empty_cost = morning[HEIGHT, 0]
-        for node in range(morning.shape[1]):
-            morning[HEIGHT, node] -= empty_cost
+        morning[HEIGHT] -= morning[HEIGHT, 0]
     return morning, levels
 
 

@@ -155,11 +155,14 @@ def advance(
 
 @lean_kernel
 def start(model: Model, keys: Keys, tickets: Integers, state: Floats) -> None:
+    """Begin at the day and step that the state holds, which are 0 unless a user sets them."""
     for row in range(len(state)):
+        day, now = int(state[row, DAY]), state[row, STEP]
         state[row, SIZE] = model.initial_size
         state[row, CAPACITY] = model.sizes_kwh[model.initial_size]
         state[row, HEALTH], state[row, DISCOUNT] = model.initial_health_kwh, 1.0
-        _open_day(model, keys[row], state, row, 0)
+        _open_day(model, keys[row], state, row, day)
+        state[row, STEP] = now
         _reveal(model, keys[row], state, row)
 
 
