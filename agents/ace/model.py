@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from battenv.arrays import Floats
 from battenv.errors import InputError
@@ -27,18 +27,32 @@ class Stage:
     """
 
     decisions: int
-    cost: Any
-    transition: Any
-    shift: Any = 0.0
-    constraints: Any = None
-    limits: Any = 0.0
-    lower: Any = 0.0
-    upper: Any = np.inf
-    probabilities: Any = (1.0,)
+    cost: ArrayLike
+    transition: ArrayLike
+    shift: ArrayLike = 0.0
+    constraints: ArrayLike | None = None
+    limits: ArrayLike = 0.0
+    lower: ArrayLike = 0.0
+    upper: ArrayLike = np.inf
+    probabilities: ArrayLike = (1.0,)
     constant: float = 0.0
 
 
-def _spread(name: str, value: Any, shape: tuple[int, int], infinite: bool = False) -> Floats:
+@dataclass(frozen=True, eq=False)
+class FullStage(Stage):
+    """A checked stage, with every array at its full shape."""
+
+    cost: Floats
+    transition: Floats
+    shift: Floats
+    constraints: Floats
+    limits: Floats
+    lower: Floats
+    upper: Floats
+    probabilities: Floats
+
+
+def _spread(name: str, value: ArrayLike, shape: tuple[int, int], infinite: bool = False) -> Floats:
     try:
         values = np.array(np.broadcast_to(np.asarray(value, dtype=np.float64), shape), order="C")
     except (TypeError, ValueError):
@@ -47,18 +61,17 @@ def _spread(name: str, value: Any, shape: tuple[int, int], infinite: bool = Fals
     return values
 
 
-def _checked_stage(label: str, stage: Stage, state_size: int, price_states: int) -> Stage:
-    """The stage with every array at its full shape."""
+def _checked_stage(label: str, stage: Stage, state_size: int, price_states: int) -> FullStage:
     width = check_array(f"{label}.cost", stage.cost, ndim=(1, 2)).shape[-1]
     free = width - state_size
     if free < 1:
         raise InputError(f"{label}.cost must cover the {state_size} states and the decisions")
     probabilities = check_distribution(f"{label}.probabilities", stage.probabilities)
     scenarios = len(probabilities)
-    constraints = np.empty((0, width)) if stage.constraints is None else stage.constraints
-    constraints = check_array(f"{label}.constraints", constraints, ndim=2)
+    given = np.empty((0, width)) if stage.constraints is None else stage.constraints
+    constraints = check_array(f"{label}.constraints", given, ndim=2)
     rows = len(constraints)
-    return Stage(
+    return FullStage(
         decisions=check_integer(f"{label}.decisions", stage.decisions, at_least=0, at_most=free),
         cost=_spread(f"{label}.cost", stage.cost, (price_states, width)),
         transition=_spread(f"{label}.transition", stage.transition, (state_size, width)),
@@ -79,7 +92,7 @@ class Model:
     """
 
     def __init__(
-        self, stages: Sequence[Stage], corners: Any, price_transitions: Any = ((1.0,),)
+        self, stages: Sequence[Stage], corners: ArrayLike, price_transitions: ArrayLike = ((1.0,),)
     ) -> None:
         self.corners = check_array("corners", corners, ndim=2)
         self.state_size = self.corners.shape[1]
@@ -103,7 +116,7 @@ class Model:
         stages = [[getattr(stage, field.name) for field in fields(Stage)] for stage in self.stages]
         return digest([stages, self.corners, self.price_transitions])
 
-    def check_state(self, name: str, state: Any, ndim: int = 1) -> Floats:
+    def check_state(self, name: str, state: ArrayLike, ndim: int = 1) -> Floats:
         values = check_array(name, state, ndim=ndim)
         if values.shape[-1] != self.state_size:
             raise InputError(f"{name} must end in {self.state_size} numbers, got {values.shape}")

@@ -1,4 +1,4 @@
-"""Recursive partitioning (Algorithms 3.1 and 3.2): hyperplanes until no section is in doubt."""
+"""Recursive partitioning (Algorithms 3.1 and 3.2): add hyperplanes where the error may be large."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -12,7 +12,10 @@ from .sections import lower_hull, worst_points
 
 #: In two or more dimensions, depth-first goes this deep before the sections are drawn anew.
 _DIVE = 3
+#: A worst point with less weight on a vertex lies on the opposite face.
 _LEAST_WEIGHT = 1e-7
+#: An error that fell by less than this share of the tolerance has not changed.
+_UNCHANGED_SHARE = 1e-3
 
 
 class _Doubt(NamedTuple):
@@ -45,7 +48,9 @@ class Partition:
         doubtful = errors > self._tolerance
         settled = (section.tobytes() for section in sections[~doubtful])
         self._settled.update(zip(settled, errors[~doubtful].tolist(), strict=True))
-        return list(map(_Doubt, errors[doubtful], sections[doubtful], weights[doubtful]))
+        return [
+            _Doubt(errors[row], sections[row], weights[row]) for row in np.flatnonzero(doubtful)
+        ]
 
     def survey(self) -> list[_Doubt]:
         """Draw the sections anew, and find those in doubt, the worst first."""
@@ -63,7 +68,9 @@ class Partition:
     ) -> None:
         """Add a hyperplane at each worst point that the ones before it have not dealt with."""
         envelope = self._envelope
-        deepest = 1 if not depth_first else budget if envelope.points.shape[1] == 1 else _DIVE
+        deepest = 1
+        if depth_first:
+            deepest = budget if envelope.points.shape[1] == 1 else _DIVE
         waiting = [(doubt, 1) for doubt in reversed(doubts)]
         planes, values = envelope.planes(self._mixture), self._mixture @ envelope.values
         while waiting and len(envelope) < budget:
@@ -71,7 +78,7 @@ class Partition:
             point = doubt.weights @ envelope.points[doubt.section]
             error = doubt.weights @ values[doubt.section] - planes(point)
             # A point that a new neighbour has mended waits for the next survey.
-            if error < doubt.error - 1e-3 * self._tolerance:
+            if error < doubt.error - _UNCHANGED_SHARE * self._tolerance:
                 continue
             add(point)
             planes, values = envelope.planes(self._mixture), self._mixture @ envelope.values

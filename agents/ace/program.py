@@ -17,6 +17,8 @@ _STATUS = highspy.HighsModelStatus
 #: Rows that a solve leaves slack are dropped beyond this many for each scenario.
 _KEPT_CUTS = 4
 _RELATIVE_VIOLATION = 1e-7
+#: HiGHS's strategy that divides each row and column by its largest entry.
+_SCALE_BY_LARGEST = 4
 
 
 class Backup(NamedTuple):
@@ -38,7 +40,9 @@ class StageProgram:
 
     def __init__(self, model: Model, index: int, price_state: int, future: Planes) -> None:
         self._stage = stage = model.stages[index]
-        self._where = f"stage {index}" + f", price state {price_state}" * (model.price_states > 1)
+        self._where = f"stage {index}"
+        if model.price_states > 1:
+            self._where += f", price state {price_state}"
         self._future, self._size = future, model.state_size
         self._cost = stage.cost[price_state]
         shared = self._size + stage.decisions
@@ -118,7 +122,7 @@ class StageProgram:
             return
         if highs.getModelStatus() != _STATUS.kInfeasible:  # a cut that was left out may bound it
             self._add_cuts(*np.nonzero(~self._held))
-        highs.setOptionValue("simplex_scale_strategy", 4)  # or the LP may be badly scaled
+        highs.setOptionValue("simplex_scale_strategy", _SCALE_BY_LARGEST)  # or bad scaling did it
         highs.clearSolver()
         highs.run()
         if (status := highs.getModelStatus()) != _STATUS.kOptimal:

@@ -6,15 +6,19 @@ from scipy.spatial import ConvexHull
 
 from battenv.arrays import Floats, Integers
 
-from ..common.highs import build_highs, require_optimum, tune_for_resolving
+from ..common.highs import build_highs, run_to_optimum, tune_for_resolving
 from .envelope import Planes
 
 _FLAT_VOLUME = 1e-13
 _SECTIONS_PER_LP = 256
+_RIDGE = 1e-6
+_TINY = 1e-200
+#: A hyperplane that gains less than this share of the tolerance is not worth another LP.
+_LEAST_GAIN = 1e-6
 
 
 def lower_hull(points: Floats, values: Floats) -> Integers:
-    """The simplices under which the points' convex hull is lowest, as rows of point numbers.
+    """The simplices of the lower convex hull of (points, values), as rows of point numbers.
 
     Splitting a simplex again and again makes slivers. These cover the same ground without them.
     """
@@ -25,7 +29,8 @@ def lower_hull(points: Floats, values: Floats) -> Integers:
     # A point above the rest gives the hull a volume where the function is linear.
     lifted = np.vstack([np.column_stack([unit, height]), np.append(unit.mean(axis=0), 2.0)])
     hull = ConvexHull(lifted, qhull_options="QJ")
-    below = (hull.equations[:, -2] < 0) & (hull.simplices < len(points)).all(axis=1)
+    upward_part = hull.equations[:, -2]  # of each facet's outward normal; the last is its offset
+    below = (upward_part < 0) & (hull.simplices < len(points)).all(axis=1)
     sections = np.sort(hull.simplices[below], axis=1).astype(np.int64)
     volumes = np.abs(np.linalg.det(unit[sections[:, 1:]] - unit[sections[:, :1]]))
     return sections[volumes > _FLAT_VOLUME]
@@ -42,9 +47,9 @@ def _quick_bounds(shortfalls: Floats) -> Floats:
     size = shortfalls.shape[1]
     # The ridge keeps the solve regular; the mixture need not be the best one.
     gram = shortfalls @ shortfalls.transpose(0, 2, 1)
-    ridge = (1e-6 * np.trace(gram, axis1=1, axis2=2) + 1e-200)[:, None, None] * np.eye(size)
+    ridge = (_RIDGE * np.trace(gram, axis1=1, axis2=2) + _TINY)[:, None, None] * np.eye(size)
     levelling = np.linalg.solve(gram + ridge, shortfalls.sum(axis=2, keepdims=True))[..., 0]
-    mixture = np.maximum(levelling, 1e-200)
+    mixture = np.maximum(levelling, _TINY)
     mixture /= mixture.sum(axis=1, keepdims=True)
     mixed = np.einsum("sc,scv->sv", mixture, shortfalls).max(axis=1)
     return np.minimum(mixed, shortfalls.max(axis=2).min(axis=1))
@@ -54,19 +59,21 @@ def _solve_together(shortfalls: Floats) -> tuple[Floats, Floats]:
     """For each section, max e with e <= each cut's shortfall at the weights α of its vertices."""
     sections, cuts, size = shortfalls.shape
     blocks = np.zeros((sections, cuts + 1, size + 1))
-    blocks[:, :cuts, :size], blocks[:, :cuts, size], blocks[:, cuts, :size] = shortfalls, -1.0, 1.0
+    # A block's columns are α and e. Its rows are the cuts, and then the sum of α.
+    blocks[:, :cuts, :size] = shortfalls
+    blocks[:, :cuts, size] = -1.0
+    blocks[:, cuts, :size] = 1.0
     matrix = sparse.bsr_array((blocks, np.arange(sections), np.arange(sections + 1)))
     highs = build_highs(
-        cost=np.tile([*[0.0] * size, -1.0], sections),
-        lower=np.tile([*[0.0] * size, -np.inf], sections),
+        cost=np.tile(np.append(np.zeros(size), -1.0), sections),
+        lower=np.tile(np.append(np.zeros(size), -np.inf), sections),
         upper=np.full(sections * (size + 1), np.inf),
         matrix=matrix,
-        row_lower=np.tile([*[0.0] * cuts, 1.0], sections),
-        row_upper=np.tile([*[np.inf] * cuts, 1.0], sections),
+        row_lower=np.tile(np.append(np.zeros(cuts), 1.0), sections),
+        row_upper=np.tile(np.append(np.full(cuts, np.inf), 1.0), sections),
     )
     tune_for_resolving(highs)
-    highs.run()
-    require_optimum(highs, "the worst-point LP")
+    run_to_optimum(highs, "the worst-point LP")
     found = np.reshape(highs.getSolution().col_value, (sections, size + 1))
     return found[:, size], found[:, :size].clip(0.0)
 
@@ -94,6 +101,6 @@ def worst_points(
             at_worst = planes.heights(worst)
             highest = at_worst.argmax(axis=1)
             gain = at_worst.max(axis=1) - np.take_along_axis(at_worst, cuts, axis=1).max(axis=1)
-            again = (errors[rows] > tolerance) & (gain > 1e-6 * tolerance)
+            again = (errors[rows] > tolerance) & (gain > _LEAST_GAIN * tolerance)
             rows, cuts = rows[again], np.column_stack([cuts, highest])[again]
     return errors, weights

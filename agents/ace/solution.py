@@ -1,9 +1,10 @@
 """The envelopes of every stage: their policy, their bounds and their file."""
 
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from battenv.arrays import Floats
 from battenv.errors import InputError
@@ -14,8 +15,15 @@ from .envelope import Envelope, Planes
 from .model import Model
 from .program import Backup, StageProgram
 
+MAX_PATHS = 1_000_000
 _KIND = "ace-solution"
 _PARTS = ("points", "values", "slopes")
+
+
+class _KeptProgram(NamedTuple):
+    #: How many the next stage had when the program was built.
+    hyperplanes: int
+    program: StageProgram
 
 
 @dataclass(eq=False)
@@ -26,16 +34,14 @@ class Solution:
     envelopes: list[Envelope]
     #: False if a hyperplane budget or the rounds ran out before the tolerance was met.
     converged: bool = False
-    _programs: dict[tuple[int, int], tuple[int, StageProgram]] = field(
-        default_factory=dict, repr=False
-    )
+    _programs: dict[tuple[int, int], _KeptProgram] = field(default_factory=dict, repr=False)
 
     @classmethod
     def empty(cls, model: Model) -> Self:
-        sizes = model.state_size, model.price_states
-        return cls(model, [Envelope.empty(*sizes) for _ in range(len(model.stages) + 1)])
+        stages = range(len(model.stages) + 1)
+        return cls(model, [Envelope.empty(model.state_size, model.price_states) for _ in stages])
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "_programs": {}}  # HiGHS cannot be copied
 
     def future(self, stage: int, price_state: int = 0) -> Planes:
@@ -44,12 +50,14 @@ class Solution:
 
     def program(self, stage: int, price_state: int) -> StageProgram:
         """A stage's LP, kept warm until the next stage gains a hyperplane."""
-        key, planes = (stage, price_state), len(self.envelopes[stage + 1])
-        if key not in self._programs or self._programs[key][0] != planes:
-            self._programs[key] = planes, StageProgram(self.model, *key, self.future(*key))
-        return self._programs[key][1]
+        hyperplanes = len(self.envelopes[stage + 1])
+        kept = self._programs.get((stage, price_state))
+        if kept is None or kept.hyperplanes != hyperplanes:
+            program = StageProgram(self.model, stage, price_state, self.future(stage, price_state))
+            kept = self._programs[stage, price_state] = _KeptProgram(hyperplanes, program)
+        return kept.program
 
-    def _checked(self, stage: int, state: Any, price_state: int) -> tuple[int, Floats, int]:
+    def _checked(self, stage: int, state: ArrayLike, price_state: int) -> tuple[int, Floats, int]:
         model = self.model
         return (
             check_integer("stage", stage, at_least=0, below=len(model.stages)),
@@ -57,12 +65,12 @@ class Solution:
             check_integer("price_state", price_state, at_least=0, below=model.price_states),
         )
 
-    def backup(self, stage: int, state: Any, price_state: int = 0) -> Backup:
+    def backup(self, stage: int, state: ArrayLike, price_state: int = 0) -> Backup:
         """The policy's decisions at a state, with the value J̃ and a subgradient."""
         stage, state, price_state = self._checked(stage, state, price_state)
         return self.program(stage, price_state).solve(state)
 
-    def value(self, stage: int, state: Any, price_state: int = 0) -> float:
+    def value(self, stage: int, state: ArrayLike, price_state: int = 0) -> float:
         """The envelope Ĵ at a state."""
         stage, state, price_state = self._checked(stage, state, price_state)
         if not len(self.envelopes[stage]):
@@ -70,17 +78,18 @@ class Solution:
         weights = np.eye(self.model.price_states)[price_state]
         return float(self.envelopes[stage].planes(weights)(state))
 
-    def bounds(self, stage: int, state: Any, price_state: int = 0) -> tuple[float, float]:
+    def bounds(self, stage: int, state: ArrayLike, price_state: int = 0) -> tuple[float, float]:
         """The bracket (3.10) on the optimal cost, with each later stage's measured error."""
         lower = self.backup(stage, state, price_state).value
         return lower, lower + sum(envelope.error for envelope in self.envelopes[stage + 1 : -1])
 
     def simulate(
-        self, state: Any, paths: int, seed: int = 0, price_state: int = 0
+        self, state: ArrayLike, paths: int, seed: int = 0, price_state: int = 0
     ) -> tuple[Floats, Floats]:
         """The policy's states (paths × stages × state) and total costs, on drawn scenarios."""
-        model, (_, start, first_price) = self.model, self._checked(0, state, price_state)
-        paths = check_integer("paths", paths, at_least=1, at_most=10**6)
+        model = self.model
+        _, start, first_price = self._checked(0, state, price_state)
+        paths = check_integer("paths", paths, at_least=1, at_most=MAX_PATHS)
         generator = np.random.default_rng(check_integer("seed", seed, at_least=0))
         states, costs = np.empty((paths, len(model.stages), len(start))), np.zeros(paths)
         for path in range(paths):
@@ -111,8 +120,12 @@ class Solution:
                 np.array(check_array(part, arrays[f"{part}.{index}"], ndim=(2, 3)))
                 for part in _PARTS
             )
-            shape = model.price_states, len(points), model.state_size
-            if (slopes.shape, values.shape, points.shape) != (shape, shape[:2], shape[1:]):
+            count = len(points)
+            if (
+                points.shape != (count, model.state_size)
+                or values.shape != (model.price_states, count)
+                or slopes.shape != (model.price_states, count, model.state_size)
+            ):
                 raise InputError(f"the hyperplanes of stage {index} do not fit the model")
             error = float(arrays["errors"][index])
             solution.envelopes[index] = Envelope(points, values, slopes, error)

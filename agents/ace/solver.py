@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from battenv.arrays import Floats
 from battenv.errors import InputError, unknown_name
@@ -18,6 +18,7 @@ from .partition import Partition
 from .solution import Solution
 
 ORDERS = ("breadth", "depth")
+MIN_TOLERANCE = 1e-6
 MAX_HYPERPLANES = 100_000
 #: Beyond this, a convex hull has too many facets to list.
 MAX_PARTITIONED_SIZE = 6
@@ -40,8 +41,9 @@ def _mixtures(model: Model) -> Floats:
 
 
 def _checked_budget(model: Model, max_hyperplanes: int) -> int:
-    limits = {"at_least": len(model.corners), "at_most": MAX_HYPERPLANES}
-    return check_integer("max_hyperplanes", max_hyperplanes, **limits)
+    return check_integer(
+        "max_hyperplanes", max_hyperplanes, at_least=len(model.corners), at_most=MAX_HYPERPLANES
+    )
 
 
 def _envelop(
@@ -51,13 +53,15 @@ def _envelop(
     solution.envelopes[stage] = envelope = Envelope.empty(model.state_size, model.price_states)
     for corner in model.corners:
         add(corner)
-    partitions = unsettled = [Partition(envelope, one, tolerance) for one in _mixtures(model)]
+    partitions = [Partition(envelope, mixture, tolerance) for mixture in _mixtures(model)]
+    unsettled = partitions
     while unsettled:
         held = len(envelope)
         for partition in unsettled:
             partition.split(partition.survey(), add, depth_first, budget)
-        stuck = len(envelope) == held
-        unsettled = [] if stuck else [one for one in unsettled if one.error > tolerance]
+        if len(envelope) == held:  # within the tolerance, or out of budget
+            break
+        unsettled = [partition for partition in unsettled if partition.error > tolerance]
     envelope.error = max(partition.error for partition in partitions)
 
 
@@ -72,10 +76,20 @@ def solve(
 ) -> Solution:
     """Envelop each stage to within `tolerance` everywhere, from the last to the first.
 
-    `checkpoint` is saved after each stage. A later call keeps the stages in it that meet the
-    tolerance or have spent the budget, and goes on from there.
+    Args:
+        model: The program.
+        tolerance: The most that an envelope may lie below its stage's LP, in the model's money.
+        order: "breadth" splits every doubtful section once before any twice; "depth" does not.
+        max_hyperplanes: For each stage. Where they run out, the solution is not `converged`.
+        checkpoint: A file that is saved after each stage. A later call keeps the stages in it that
+            meet the tolerance or have spent the budget, and goes on from there.
+        on_stage: Called with each stage's number and envelope, once it is solved.
+
+    Raises:
+        InputError: For a bad setting, or too many states to partition.
+        SolverError: If a stage's LP has no optimum.
     """
-    tolerance = check_number("tolerance", tolerance, at_least=1e-6)
+    tolerance = check_number("tolerance", tolerance, at_least=MIN_TOLERANCE)
     budget = _checked_budget(model, max_hyperplanes)
     if order not in ORDERS:
         raise unknown_name("order", order, ORDERS)
@@ -104,11 +118,18 @@ def solve(
 
 
 def refine(
-    solution: Solution, paths: Any, tolerance: float, *, max_hyperplanes: int = 5000
+    solution: Solution, paths: ArrayLike, tolerance: float, *, max_hyperplanes: int = 5000
 ) -> float:
     """Algorithm 3.3: add a hyperplane wherever a path meets an error above `tolerance`.
 
-    `paths` is paths × stages × state. Returns the mean error, over those and the price states.
+    Args:
+        solution: Gains the hyperplanes.
+        paths: States, as paths × stages × state.
+        tolerance: In the model's money.
+        max_hyperplanes: For each stage.
+
+    Returns:
+        The mean error that was met, over the paths, the stages and the price states.
     """
     model = solution.model
     states = model.check_state("paths", paths, ndim=3)
@@ -119,8 +140,9 @@ def refine(
     total, mixtures = 0.0, _mixtures(model)
     for stage in reversed(range(len(model.stages))):
         envelope = solution.envelopes[stage]
-        for corner in () if len(envelope) else model.corners:
-            _add(solution, stage, corner)
+        if not len(envelope):
+            for corner in model.corners:
+                _add(solution, stage, corner)
         points, visits = np.unique(states[:, stage], axis=0, return_counts=True)
         for point, count in zip(points, visits, strict=True):
             values, slopes = _tangents(solution, stage, point)
@@ -135,7 +157,7 @@ def refine(
 
 def solve_guided(
     model: Model,
-    draw_paths: Callable[[Solution, int], Any],
+    draw_paths: Callable[[Solution, int], ArrayLike],
     tolerance: float,
     *,
     max_rounds: int = 50,
@@ -143,10 +165,15 @@ def solve_guided(
 ) -> Solution:
     """Refine from the corners alone, until fresh paths meet a mean error within `tolerance`.
 
-    `draw_paths(solution, round)` gives states that the current policy visits. Hyperplanes are
-    added down to a quarter of the tolerance, so that the mean can fall below it.
+    Args:
+        model: The program.
+        draw_paths: Given the solution so far and the round, the states that its policy visits, as
+            paths × stages × state.
+        tolerance: Hyperplanes are added down to a quarter of it, so that the mean can fall below.
+        max_rounds: If these run out, the solution is not `converged`.
+        max_hyperplanes: For each stage.
     """
-    tolerance = check_number("tolerance", tolerance, at_least=1e-6)
+    tolerance = check_number("tolerance", tolerance, at_least=MIN_TOLERANCE)
     solution = Solution.empty(model)
     middle = np.tile(model.corners.mean(axis=0), (1, len(model.stages), 1))
     improve = partial(refine, solution, tolerance=tolerance / 4, max_hyperplanes=max_hyperplanes)
