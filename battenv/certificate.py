@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, Literal, Self, get_args
 
 import numpy as np
@@ -85,7 +84,7 @@ class Certificate:
         optional = [values.get(name) for name in ("confidence", "residual")]
         figures = [values.get("lower"), values.get("upper")]
         figures += [figure for figure in optional if figure is not None]
-        if not all(isinstance(figure, Real) and abs(figure) < 1e300 for figure in figures):
+        if not all(isinstance(figure, int | float) and abs(figure) < 1e300 for figure in figures):
             raise InputError("certificate must hold finite numbers")
         stored = cls.from_stored(values)
         if stored.kind not in get_args(Kind) or not str.isprintable(stored.note):
