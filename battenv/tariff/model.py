@@ -1,29 +1,43 @@
 """A tariff, whichever form it was written in."""
 
-import math
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 from ..arrays import Flags, Integers
-from ..errors import InputError
 from ..meter.series import Series
+from .holidays import Holidays
 
 #: A schedule has an entry for each month, day of the week (from Monday) and quarter-hour.
 WEEK_SHAPE = (12, 7, 96)
-MAX_ENTRIES = 64
 #: What a tier's limit is counted in.
 TIER_UNITS = ("kWh", "kWh daily", "kWh/kW", "kWh/kW daily")
 
 #: Pairs of a cumulative upper limit, infinite in the last, and a price.
 Tiers = tuple[tuple[float, float], ...]
+ExportRule = Literal["rate", "net", "series"]
 Netting = Literal["instantaneous", "hourly", "none"]
 
 
 @dataclass(frozen=True)
 class EnergyPeriod:
+    """The prices per kWh of one time-of-use period."""
+
     tiers: Tiers
     tier_unit: str = "kWh"
+    #: In the first tier. Under net metering, it is what a surplus is settled at.
     export_price: float = 0.0
+    #: By tier, if they differ. Exports fill the same tiers as imports, and apart from them.
+    export_prices: tuple[float, ...] = ()
+    #: By tier, for kWh tiers inside kWh/kW tiers: a tier ends here or at its limit, if sooner.
+    caps_kwh: tuple[float, ...] = ()
+
+    @property
+    def is_per_kw(self) -> bool:
+        return "/kW" in self.tier_unit
+
+    @property
+    def pays_exports(self) -> bool:
+        return any((self.export_price, *self.export_prices))
 
 
 @dataclass(frozen=True)
@@ -50,6 +64,8 @@ class DemandCharge:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Tariff:
+    """Prices and rules, before any readings. `read_tariff` and `tariff_from` make one."""
+
     name: str
     periods: tuple[EnergyPeriod, ...]
     #: The index of the period in force.
@@ -65,44 +81,28 @@ class Tariff:
     minimum_per_day: float = 0.0
     minimum_per_year: float = 0.0
     #: Exports earn the periods' export prices, the energy price, or the series' price.
-    export: Literal["rate", "net", "series"] = "rate"
+    export: ExportRule = "rate"
     #: Over what time imports and exports cancel. With "none", all solar is sold.
     netting: Netting = "instantaneous"
     #: Whether a series of prices is added; `prices` is None if the meter file holds it.
     has_price_series: bool = False
     prices: Series | None = None
     #: What was read, as JSON, which `tariff_from` takes back.
-    definition: dict[str, Any] = field(default_factory=dict)
+    definition: dict[str, object] = field(default_factory=dict)
     #: What affects the bill and is not in it.
     notes: tuple[str, ...] = ()
     #: False if the tariff does not say what exports earn.
     states_export: bool = True
+    #: With `export` "net": a month's surplus is carried forward as kWh, and not paid out.
+    net_metering: bool = False
+    #: With `export` "rate": what exports earn, in place of the periods' export prices.
+    export_series: Series | None = None
+    #: On the peak that kWh/kW tiers go by, in a month with no demand charge on all hours.
+    tier_ratchets: tuple[Ratchet, ...] = ()
+    holidays: Holidays = field(default_factory=Holidays)
+    #: On every charge. Payments for exports are not taxed.
+    tax_multiplier: float = 1.0
 
     @property
     def is_tiered(self) -> bool:
         return any(len(period.tiers) > 1 for period in self.periods)
-
-
-def checked_tiers(name: str, tiers: list[tuple[float | None, float]]) -> Tiers:
-    """Tiers whose limits rise. The last is open, whatever limit it states."""
-    limits = [limit for limit, _ in tiers[:-1]]
-    if any(limit is None for limit in limits):
-        raise InputError(f"{name}: every tier but the last needs an upper limit")
-    edges = [0.0, *(limit or 0.0 for limit in limits), math.inf]
-    if edges != sorted(edges):
-        raise InputError(f"{name}: the tiers' limits must rise")
-    return tuple(zip(edges[1:], (price for _, price in tiers), strict=True))
-
-
-def checked_list(
-    name: str, value: Any, kind: type = object, length: int | None = None
-) -> list[Any]:
-    """A list of this many items of this kind, or of a sensible number of them."""
-    wanted = f"{length}" if length else f"1 to {MAX_ENTRIES}"
-    fits = isinstance(value, list) and (
-        len(value) == length if length else 0 < len(value) <= MAX_ENTRIES
-    )
-    if not fits or not all(isinstance(item, kind) for item in value):
-        items = {"dict": "tables", "list": "lists"}.get(kind.__name__, "entries")
-        raise InputError(f"{name} must be a list of {wanted} {items}")
-    return list(value)

@@ -9,14 +9,22 @@ import pandas as pd
 from ..arrays import Flags, Floats, Integers
 from ..errors import InputError
 from ..meter.site import SiteData
-from .charges import PER_DAY, PER_KW, PRICE, Rates
-from .model import WEEK_SHAPE, DemandCharge, Tariff, Tiers
+from .charges import Rates
+from .model import DemandCharge, Tariff
+from .prices import export_series
+from .rates import charges_in, export_rates_of, period_prices, rates_of
 
-_ALL_HOURS = DemandCharge("all hours", ((np.inf, 0.0),), np.ones(WEEK_SHAPE, dtype=bool))
+_SUNDAY = 6
+#: A month that lacks less than this many days has had a clock change, and is whole.
+_CLOCK_CHANGE_DAYS = 0.1
+_USUAL_WINDOW_MINUTES = 15
+_LISTED_HOLIDAYS = 15
 
 
 @dataclass(frozen=True, eq=False)
 class Terms:
+    """All that a bill needs but the power. Tax and holidays are already in the prices."""
+
     tariff: Tariff
     step_hours: float
     months: pd.PeriodIndex
@@ -27,11 +35,14 @@ class Terms:
     fixed: Floats
     minimum: Floats
     rates: Rates
+    #: Months × periods: the price per kWh that `listed_import` repeats for each interval.
+    period_prices: Floats
 
     # The rest has an entry for each interval.
     period: Integers
     #: Per kWh, as the tariff lists them. Tiered prices are left out, and come from `rates`.
     listed_import: Floats
+    #: A tariff's `export_series` is here.
     listed_export: Floats
     #: What a series adds, which is not known ahead.
     series_price: Floats
@@ -50,13 +61,23 @@ class Terms:
 
     @cached_property
     def export_price(self) -> Floats:
-        return self.listed_export + self.series_price * (self.tariff.export != "rate")
+        if self.tariff.export == "net":
+            return self.listed_export + self.series_price
+        if self.tariff.export == "series":
+            return self.listed_export + self.series_price / self.tariff.tax_multiplier
+        return self.listed_export
+
+    @cached_property
+    def export_rates(self) -> Rates:
+        """For `tiered_energy_cost`: what exports in tiers earn beyond `export_price`."""
+        return export_rates_of(self.tariff, self.rates)
 
     @cached_property
     def two_way_cost(self) -> Floats:
         return self.two_way_kwh * (self.import_price - self.export_price)
 
     def span(self, month: int) -> slice:
+        """A month's intervals."""
         return slice(self.bounds[month], self.bounds[month + 1])
 
 
@@ -72,39 +93,6 @@ def billing_months(starts: pd.DatetimeIndex, step_hours: float) -> tuple[pd.Peri
     return starts[firsts].to_period("M"), np.array([0, *firsts[1:], len(starts)])
 
 
-def _padded(tiers: list[Tiers], depth: int) -> Floats:
-    table = np.zeros((len(tiers), depth, 2))
-    table[..., 0] = np.inf
-    for row, each in enumerate(tiers):
-        table[row, : len(each)] = each
-    return table
-
-
-def _month_charges(tariff: Tariff, month: int) -> list[DemandCharge]:
-    """The charges in force, those on all hours first: tiers per kW go by the first slot's peak."""
-    priced = [
-        each for each in tariff.demand
-        if each.applies[month].any() and any(price for _, price in each.tiers)
-    ]  # fmt: skip
-    priced.sort(key=lambda each: not each.applies[month].all())
-    needs_peak = tariff.is_tiered and any("kW" in each.tier_unit[3:] for each in tariff.periods)
-    return [_ALL_HOURS] * (needs_peak and not (priced and priced[0].applies[month].all())) + priced
-
-
-def _rates(tariff: Tariff, charges: list[list[DemandCharge]], days: Floats) -> Rates:
-    periods = tariff.periods * tariff.is_tiered
-    ladders = [each.tiers for each in tariff.periods] + [each.tiers for each in tariff.demand]
-    depth = max(map(len, ladders))
-    demand = np.zeros((len(days), max(map(len, charges)), depth, 2))
-    for month, in_force in enumerate(charges):
-        demand[month, : len(in_force)] = _padded([each.tiers for each in in_force], depth)
-        for slot, each in enumerate(in_force):
-            demand[month, slot, :, PRICE] *= days[month] if each.per_day else 1.0
-    basis = [PER_DAY * ("daily" in p.tier_unit) + PER_KW * ("/kW" in p.tier_unit) for p in periods]
-    energy = _padded([period.tiers for period in periods], depth)
-    return Rates(energy, np.array(basis, dtype=np.int64), demand, days)
-
-
 def _block_ends(minutes: Integers, length: float, step_minutes: float, bounds: Integers) -> Flags:
     ends: Flags = (minutes + step_minutes) // length > minutes // length
     ends[bounds[1:] - 1] = True
@@ -118,9 +106,9 @@ def _window_minutes(tariff: Tariff, step_minutes: float, notes: list[str]) -> fl
             f"the demand window of {window:g} minutes must divide a day, "
             f"and be made of whole {step_minutes:g}-minute intervals"
         )
-    if tariff.demand and step_minutes > (window or 15):
+    if tariff.demand and step_minutes > (window or _USUAL_WINDOW_MINUTES):
         notes.append(f"peaks are {step_minutes:g}-minute means, and a meter's own will be higher")
-    elif tariff.demand and window is None and step_minutes < 15:
+    elif tariff.demand and window is None and step_minutes < _USUAL_WINDOW_MINUTES:
         notes.append(f"the tariff has no demand window, so peaks are {step_minutes:g}-minute means")
     return max(window or 0, step_minutes)
 
@@ -137,55 +125,90 @@ def _check_resolution(tariff: Tariff, step_minutes: float, notes: list[str]) -> 
         notes.append("some periods change within an interval, which is billed by its start")
 
 
-def terms_of(tariff: Tariff, site: SiteData, series: Floats | None) -> Terms:
-    """`series` is the price per kWh of each interval, for a tariff that adds one."""
-    starts, step_minutes = site.frame.index, site.step_minutes
-    notes, step_hours = list(tariff.notes), step_minutes / 60
-    _check_resolution(tariff, step_minutes, notes)
-    months, bounds = billing_months(starts, step_hours)
-    lengths, month_days = np.diff(bounds), months.days_in_month.to_numpy()
-    days = lengths * step_hours / 24
-    days = np.where(days > month_days - 0.1, month_days, days)  # a clock change is no part month
-    charges = [_month_charges(tariff, month - 1) for month in months.month]
-    rates = _rates(tariff, charges, days)
+def _billed_days_of_week(tariff: Tariff, starts: pd.DatetimeIndex, notes: list[str]) -> Integers:
+    """Each interval's day of the week, from Monday, with holidays as Sundays."""
+    days_of_week: Integers = starts.day_of_week.to_numpy(np.int64)
+    if not tariff.holidays.entries:
+        return days_of_week
+    is_holiday = tariff.holidays.among(starts)
+    dates = starts[is_holiday].normalize().unique().strftime("%Y-%m-%d").tolist()
+    if not dates:
+        notes.append("none of the tariff's holidays falls within the readings")
+    else:
+        listing = ", ".join(dates[:_LISTED_HOLIDAYS])
+        if len(dates) > _LISTED_HOLIDAYS:
+            listing += f" and {len(dates) - _LISTED_HOLIDAYS} more"
+        notes.append(f"holidays are billed as Sundays: {listing}")
+    return np.where(is_holiday, _SUNDAY, days_of_week)
 
-    minutes = (starts.hour * 60 + starts.minute).to_numpy(np.int64)
-    at = np.repeat(months.month - 1, lengths), starts.day_of_week.to_numpy(), minutes // 15
-    period = tariff.schedule[at]
-    closes = _block_ends(
-        minutes, _window_minutes(tariff, step_minutes, notes), step_minutes, bounds
-    )
-    opened = np.maximum.accumulate(np.where(np.roll(closes, 1), np.arange(len(starts)), 0))
-    in_window = np.zeros((len(starts), rates.demand_tiers.shape[1]), dtype=bool)
+
+def _in_window(
+    charges: list[list[DemandCharge]], bounds: Integers, at: tuple[Integers, ...], closes: Flags
+) -> Flags:
+    """A window is charged if it opens while the charge applies. `at` indexes the schedules."""
+    opened = np.maximum.accumulate(np.where(np.roll(closes, 1), np.arange(len(closes)), 0))
+    in_window = np.zeros((len(closes), max(map(len, charges))), dtype=bool)
     for month, in_force in enumerate(charges):
         span = slice(bounds[month], bounds[month + 1])
         for slot, each in enumerate(in_force):
             in_window[span, slot] = each.applies[tuple(axis[opened[span]] for axis in at)]
+    return in_window
 
-    series = np.zeros(len(starts)) if series is None else series
-    flat = np.array([each.tiers[0][1] for each in tariff.periods]) * (not tariff.is_tiered)
-    buy = flat[period] + np.array(tariff.monthly_adders)[at[0]]
-    sell = np.array([each.export_price for each in tariff.periods])[period]
+
+def terms_of(tariff: Tariff, site: SiteData, series: Floats | None) -> Terms:
+    """Lay a tariff over a site's intervals.
+
+    Args:
+        tariff: The tariff.
+        site: The readings, of which the times and `two_way_kw` are used.
+        series: The price per kWh of each interval before tax, for a tariff that adds one.
+
+    Raises:
+        InputError: If the intervals do not fit the tariff's periods, window or export prices.
+    """
+    starts, step_minutes = site.frame.index, site.step_minutes
+    notes, step_hours, tax = list(tariff.notes), step_minutes / 60, tariff.tax_multiplier
+    _check_resolution(tariff, step_minutes, notes)
+    months, bounds = billing_months(starts, step_hours)
+    lengths, month_days = np.diff(bounds), months.days_in_month.to_numpy()
+    days = lengths * step_hours / 24
+    days = np.where(days > month_days - _CLOCK_CHANGE_DAYS, month_days, days)
     share = days / month_days
-    two_way_kw = np.broadcast_to(site.frame.get("two_way_kw", 0.0), len(starts))
+    charges = [charges_in(tariff, month) for month in months.month]
+    prices = period_prices(tariff, months.month)
+
+    minutes = (starts.hour * 60 + starts.minute).to_numpy(np.int64)
+    days_of_week = _billed_days_of_week(tariff, starts, notes)
+    at = np.repeat(months.month.to_numpy() - 1, lengths), days_of_week, minutes // 15
+    period = tariff.schedule[at]
+    window_minutes = _window_minutes(tariff, step_minutes, notes)
+    closes_window = _block_ends(minutes, window_minutes, step_minutes, bounds)
+    netting_minutes = 60 if tariff.netting == "hourly" else step_minutes
+
+    buy = prices[np.repeat(np.arange(len(months)), lengths), period]
+    sell = export_series(tariff, site, notes)
+    if sell is None:
+        sell = np.array([each.export_price for each in tariff.periods])[period]
+    two_way_kwh = np.zeros(len(starts))
+    if tariff.netting == "instantaneous" and "two_way_kw" in site.frame:
+        two_way_kwh = site.frame["two_way_kw"].to_numpy(np.float64) * step_hours
     return Terms(
-        tariff,
-        step_hours,
-        months,
-        bounds,
-        charges,
-        fixed=tariff.fixed_per_month * share + tariff.fixed_per_day * days,
-        minimum=np.maximum(tariff.minimum_per_month * share, tariff.minimum_per_day * days),
-        rates=rates,
+        tariff=tariff,
+        step_hours=step_hours,
+        months=months,
+        bounds=bounds,
+        charges=charges,
+        fixed=tax * (tariff.fixed_per_month * share + tariff.fixed_per_day * days),
+        minimum=tax * np.maximum(tariff.minimum_per_month * share, tariff.minimum_per_day * days),
+        rates=rates_of(tariff, charges, days, prices),
+        period_prices=prices,
         period=period,
-        two_way_kwh=two_way_kw * step_hours * (tariff.netting == "instantaneous"),
         listed_import=buy,
         listed_export=buy if tariff.export == "net" else sell,
-        series_price=series,
-        in_window=in_window,
-        closes_window=closes,
-        settles=_block_ends(
-            minutes, 60 if tariff.netting == "hourly" else step_minutes, step_minutes, bounds
-        ),
+        series_price=np.zeros(len(starts)) if series is None else tax * series,
+        two_way_kwh=two_way_kwh,
+        in_window=_in_window(charges, bounds, at, closes_window),
+        closes_window=closes_window,
+        settles=_block_ends(minutes, netting_minutes, step_minutes, bounds),
         notes=notes,
     )

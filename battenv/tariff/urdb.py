@@ -1,230 +1,191 @@
 """Records of OpenEI's Utility Rate Database."""
 
-import re
 from collections.abc import Iterator
-from contextlib import suppress
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Integers
-from ..errors import InputError, unknown_name
+from ..errors import InputError
 from ..meter.labels import shown
-from ..parameters import check_integer, check_number
-from .model import (
-    TIER_UNITS,
-    WEEK_SHAPE,
-    DemandCharge,
-    EnergyPeriod,
-    Ratchet,
-    Tariff,
-    Tiers,
-    checked_list,
-    checked_tiers,
-)
+from ..parameters import check_integer
+from .fields import Table, checked_list, checked_word
+from .model import WEEK_SHAPE, DemandCharge, EnergyPeriod, Netting, Ratchet, Tariff
+from .urdb_fields import api_record, field_notes, is_set, number, unbilled_fields
+from .urdb_tiers import demand_tiers, energy_period
 
 KW_PER_HP = 0.7457
-#: Fields that say who may take the tariff or where it is from, and not what it costs.
-_DESCRIPTIVE = re.compile(
-    r"label|uri|revisions|approved|is_default|utility|eiaid|name|(start|end)date|super[sc]edes"
-    r"|sector|servicetype|description|source(parent)?|country|phasewiring|voltage\w+|\w+comments"
-    r"|peakkwh?(capacity|usage)\w+|demandunits|latest_update|_id"
-)
-_MODELLED = re.compile(
-    r"(energy|demand)(ratestructure|week(day|end)schedule)|flatdemand(structure|months|unit)"
-    r"|demand(rateunit|window|ratchetpercentage)|lookback(percent|range|months)|dgrules"
-    r"|fixedcharge(firstmeter|units)|mincharge(units)?|(fixed|min)monthlycharge|annualmincharge"
-    r"|fueladjustmentsmonthly|usenetmetering|coincidentrate(unit|schedule)"
-)
-_LEFT_OUT = {
-    "demandreactivepowercharge": "it needs reactive power, which is not read",
-    "fixedchargeeaaddl": "the bill is for one meter",
+_DEMAND_UNITS = ("kW", "kW daily", "hp", "hp daily", "kVA", "kVA daily")
+_NETTING: dict[str, Netting] = {
+    "Net Metering": "instantaneous",
+    "Net Billing Instantaneous": "instantaneous",
+    "Net Billing Hourly": "hourly",
+    "Buy All Sell All": "none",
 }
-_EXPORT_RULES: dict[str, Any] = {
-    "net metering": ("net", "instantaneous"),
-    "net billing instantaneous": ("rate", "instantaneous"),
-    "net billing hourly": ("rate", "hourly"),
-    "buy all sell all": ("rate", "none"),
-}
-Record = dict[str, Any]
+_CHARGE_FIELDS = (
+    "flatdemandstructure",
+    "demandratestructure",
+    "fixedchargefirstmeter",
+    "fixedmonthlycharge",
+    "mincharge",
+    "minmonthlycharge",
+    "annualmincharge",
+    "fueladjustmentsmonthly",
+)
+#: These show that a tariff prices energy.
+_ENERGY_FIELDS = ("energyweekdayschedule", "energyweekendschedule", "energycomments")
 
 
-def _is_set(value: Any) -> bool:
-    """Whether a field holds anything but zeros."""
-    if isinstance(value, dict):
-        return any(_is_set(item) for name, item in value.items() if name != "unit")
-    return any(map(_is_set, value)) if isinstance(value, list) else value not in (0, None, "", "0")
-
-
-def _number(name: str, value: Any, **limits: float) -> float:
-    if isinstance(value, str):  # the database's own downloads quote some numbers
-        with suppress(ValueError):
-            value = float(value)
-    return check_number(name, 0.0 if value in (None, "") else value, **limits)
-
-
-def _word(record: Record, name: str, known: Any, default: str) -> str:
-    given = " ".join(str(record.get(name) or default).split())
-    found = next((word for word in known if word.lower() == given.lower()), None)
-    if found is None:
-        raise unknown_name(name, shown(given), known)
-    return str(found)
-
-
-def _tiers(name: str, tiers: list[Record], kw_per_unit: float = 1.0) -> Tiers:
-    pairs: list[tuple[float | None, float]] = []
-    for at, tier in enumerate(checked_list(name, tiers, dict)):
-        where = f"{name}[{at}]"
-        for key in tier.keys() - {"rate", "adj", "sell", "max", "unit"}:
-            raise InputError(f"{where} has the field {shown(key)!r}, which is not modelled")
-        if tier.keys().isdisjoint({"rate", "adj", "sell"}):
-            raise InputError(f"{where} has no rate")
-        price = sum(_number(f"{where}.{key}", tier.get(key)) for key in ("rate", "adj"))
-        limit = tier.get("max")
-        if limit is not None:
-            limit = _number(f"{where}.max", limit, at_least=0, at_most=1e300) * kw_per_unit
-        pairs.append((limit, price / kw_per_unit))
-    return checked_tiers(name, pairs)
-
-
-def _indices(name: str, value: Any, length: int, periods: int) -> list[int]:
-    entries = enumerate(checked_list(name, value, length=length))
+def _indices(name: str, value: object, length: int, periods: int) -> list[int]:
     return [
-        check_integer(f"{name}[{at}]", _number(f"{name}[{at}]", index), at_least=0, below=periods)
-        for at, index in entries
+        check_integer(f"{name}[{at}]", number(f"{name}[{at}]", index), at_least=0, below=periods)
+        for at, index in enumerate(checked_list(name, value, length))
     ]
 
 
-def _schedule(record: Record, kind: str, periods: int) -> Integers:
+def _by_month(record: Table, name: str) -> list[object]:
+    return checked_list(name, record.get(name) or [0] * 12, length=12)
+
+
+def _schedule(record: Table, kind: str, periods: int) -> Integers:
     schedule = np.zeros(WEEK_SHAPE, dtype=np.int64)
     for days, part in (("weekday", slice(0, 5)), ("weekend", slice(5, 7))):
         name = f"{kind}{days}schedule"
-        if record.get(name) is None and periods == 1:
+        if not record.get(name) and periods == 1:
             continue
-        for month, hours in enumerate(checked_list(name, record.get(name), list, 12)):
+        for month, hours in enumerate(checked_list(name, record.get(name), length=12)):
             schedule[month, part] = np.repeat(_indices(f"{name}[{month}]", hours, 24, periods), 4)
     return schedule
 
 
-def _energy(record: Record) -> Iterator[EnergyPeriod]:
+def _energy(record: Table, notes: list[str]) -> tuple[EnergyPeriod, ...]:
     name = "energyratestructure"
-    for at, tiers in enumerate(checked_list(name, record.get(name) or [[{"rate": 0}]], list)):
-        where = f"{name}[{at}]"
-        prices = _tiers(where, tiers)
-        units = {_word(tier, "unit", TIER_UNITS, "kWh") for tier in tiers[:-1]} or {"kWh"}
-        sells = {_number(f"{where}.sell", tier["sell"]) for tier in tiers if "sell" in tier}
-        if len(units) > 1 or len(sells) > 1:
-            raise InputError(f"{where}: tiers with different `unit` or `sell` are not modelled")
-        yield EnergyPeriod(prices, units.pop(), sells.pop() if sells else 0.0)
+    if record.get(name):
+        periods = enumerate(checked_list(name, record[name]))
+        return tuple(energy_period(f"{name}[{at}]", tiers, notes) for at, tiers in periods)
+    signs = [field for field in _ENERGY_FIELDS if record.get(field)] + unbilled_fields(record)
+    if signs or not any(is_set(record.get(field)) for field in _CHARGE_FIELDS):
+        found = f"{shown(signs[0])!r}, but" if signs else "no other charge, and"
+        raise InputError(
+            f'the record has {found} no {name}: if energy is free, give it as [[{{"rate": 0}}]]'
+        )
+    notes.append(f"there is no {name}, so energy costs nothing")
+    return (energy_period(name, [{"rate": 0}], notes),)
 
 
-def _share(name: str, value: Any) -> float:
-    share = _number(name, value, at_least=0, at_most=100)
+def _share(name: str, value: object) -> float:
+    share = number(name, value, at_least=0, at_most=100)
     return share / 100 if share > 1 else share  # records use both
 
 
-def _ratchets(record: Record) -> Iterator[Ratchet]:
-    if _is_set(record.get(name := "demandratchetpercentage")):
-        yield Ratchet(
-            tuple(_share(name, each) for each in checked_list(name, record[name], length=12))
-        )
+def _ratchets(record: Table) -> Iterator[Ratchet]:
+    if is_set(record.get(name := "demandratchetpercentage")):
+        yield Ratchet(tuple(_share(name, each) for each in _by_month(record, name)))
     if share := _share("lookbackpercent", record.get("lookbackpercent")):
-        months_back = _number("lookbackrange", record.get("lookbackrange"), at_least=0, at_most=120)
-        flags = checked_list("lookbackmonths", record.get("lookbackmonths") or [0] * 12, length=12)
-        months = [month for month, flag in enumerate(flags, 1) if _is_set(flag)] or range(1, 13)
+        months_back = number("lookbackrange", record.get("lookbackrange"), at_least=0, at_most=120)
+        flags = _by_month(record, "lookbackmonths")
+        months = [month for month, flag in enumerate(flags, 1) if is_set(flag)] or range(1, 13)
         yield Ratchet((share,) * 12, int(months_back) or 11, tuple(months))
 
 
-def _demand(record: Record, notes: list[str]) -> Iterator[DemandCharge]:
-    ratchets = tuple(_ratchets(record))
-    has_flat = _is_set(record.get("flatdemandstructure"))
-    for name, unit_name in (
-        ("flatdemandstructure", "flatdemandunit"),
-        ("demandratestructure", "demandrateunit"),
-    ):
-        if not _is_set(record.get(name)):
-            continue
-        units = [f"{unit}{per}" for unit in ("kW", "hp", "kVA") for per in ("", " daily")]
-        unit, periods = (
-            _word(record, unit_name, units, "kW"),
-            checked_list(name, record[name], list),
+def _demand_charges(record: Table, kind: str, notes: list[str]) -> Iterator[DemandCharge]:
+    """The charges of one kind, "flat" or "time-of-use", without their ratchets."""
+    prefix = "flatdemand" if kind == "flat" else "demandrate"
+    name, unit_name = f"{prefix}structure", f"{prefix}unit"
+    if not is_set(record.get(name)):
+        return
+    periods = checked_list(name, record[name])
+    unit = checked_word(unit_name, record.get(unit_name) or "kW", _DEMAND_UNITS)
+    if unit.startswith("kVA"):
+        notes.append(f"{unit_name} is kVA, which is billed as kW: a power factor of 1")
+    if kind == "flat":
+        months = record.get("flatdemandmonths") or ([0] * 12 if len(periods) == 1 else None)
+        by_month = np.array(_indices("flatdemandmonths", months, 12, len(periods)))
+        schedule = np.broadcast_to(by_month[:, None, None], WEEK_SHAPE)
+    else:
+        schedule = _schedule(record, "demand", len(periods))
+    for at, tiers in enumerate(periods):
+        yield DemandCharge(
+            name=f"{kind} {at}",
+            tiers=demand_tiers(f"{name}[{at}]", tiers, KW_PER_HP if unit.startswith("hp") else 1.0),
+            applies=schedule == at,
+            per_day=unit.endswith("daily"),
         )
-        if unit.startswith("kVA"):
-            notes.append(f"{unit_name} is kVA, which is billed as kW: a power factor of 1")
-        if is_flat := name == "flatdemandstructure":
-            months = record.get("flatdemandmonths") or ([0] * 12 if len(periods) == 1 else None)
-            by_month = np.array(_indices("flatdemandmonths", months, 12, len(periods)))
-            schedule = np.broadcast_to(by_month[:, None, None], WEEK_SHAPE)
-        else:
-            schedule = _schedule(record, "demand", len(periods))
-        for at, tiers in enumerate(periods):
-            yield DemandCharge(
-                f"{'flat' if is_flat else 'time-of-use'} {at}",
-                _tiers(f"{name}[{at}]", tiers, KW_PER_HP if unit.startswith("hp") else 1.0),
-                schedule == at, unit.endswith("daily"), ratchets if is_flat or not has_flat else (),
-            )  # fmt: skip
 
 
-def _standing_charges(record: Record) -> dict[str, float]:
-    def amounts(name: str, unit_name: str, **older: str) -> dict[str, float]:
-        found = {per: _number(old, record.get(old)) for per, old in older.items()}
-        if _is_set(record.get(name)):  # the newer field restates an older one of its period
-            per = _word(record, unit_name, ("$/day", "$/month", "$/year"), "$/month")[2:]
-            found = (found if name == "mincharge" else {}) | {per: _number(name, record[name])}
-        return dict.fromkeys(("day", "month", "year"), 0.0) | found
+def _demand(
+    record: Table, ratchets: tuple[Ratchet, ...], notes: list[str]
+) -> tuple[DemandCharge, ...]:
+    """A record does not say which charges its ratchet is on: the flat one, if it has one."""
+    flat = list(_demand_charges(record, "flat", notes))
+    time_of_use = list(_demand_charges(record, "time-of-use", notes))
+    if not flat:
+        return tuple(replace(charge, ratchets=ratchets) for charge in time_of_use)
+    if ratchets and time_of_use:
+        notes.append(
+            "the ratchet is on the flat demand charge alone; the record does not say whether it "
+            "is on the time-of-use ones too, so check the rate sheet"
+        )
+    return (*(replace(charge, ratchets=ratchets) for charge in flat), *time_of_use)
 
-    fixed = amounts("fixedchargefirstmeter", "fixedchargeunits", month="fixedmonthlycharge")
-    least = amounts("mincharge", "minchargeunits", month="minmonthlycharge", year="annualmincharge")
-    charges = {
-        "fixed_per_month": fixed["month"] + fixed["year"] / 12,
-        "fixed_per_day": fixed["day"],
+
+def _amount_by_unit(record: Table, name: str, unit_name: str) -> dict[str, float]:
+    if not is_set(record.get(name)):
+        return {}
+    given = record.get(unit_name) or "$/month"
+    unit = checked_word(unit_name, given, ("$/day", "$/month", "$/year"))
+    return {unit: number(name, record[name])}
+
+
+def _with_standing_charges(tariff: Tariff, record: Table) -> Tariff:
+    """A newer field restates the older fixed charge, or the older minimum with its unit."""
+    older_fixed = {"$/month": number("fixedmonthlycharge", record.get("fixedmonthlycharge"))}
+    fixed = _amount_by_unit(record, "fixedchargefirstmeter", "fixedchargeunits") or older_fixed
+    minimum = {
+        "$/month": number("minmonthlycharge", record.get("minmonthlycharge")),
+        "$/year": number("annualmincharge", record.get("annualmincharge")),
+        **_amount_by_unit(record, "mincharge", "minchargeunits"),
     }
-    return charges | {f"minimum_per_{per}": amount for per, amount in least.items()}
+    return replace(
+        tariff,
+        fixed_per_month=fixed.get("$/month", 0.0) + fixed.get("$/year", 0.0) / 12,
+        fixed_per_day=fixed.get("$/day", 0.0),
+        minimum_per_day=minimum.get("$/day", 0.0),
+        minimum_per_month=minimum["$/month"],
+        minimum_per_year=minimum["$/year"],
+    )
 
 
-def _unmodelled(record: Record) -> Iterator[str]:
-    for name, value in record.items():
-        if _DESCRIPTIVE.fullmatch(name) or _MODELLED.fullmatch(name) or not _is_set(value):
-            continue
-        if name == "coincidentratestructure":
-            raise InputError(
-                f"{name} is not modelled, since it needs the times of the grid's own peaks: "
-                "delete the field to bill without it"
-            )
-        reason = _LEFT_OUT.get(name, "battenv does not model it")
-        yield f"{shown(name)} is not in the bill: {reason}"
-    if re.search(r"\$ ?\d|minimum (charge|bill)", str(record.get("description")), re.IGNORECASE):
-        yield "the description speaks of charges, and only the record's fields are billed"
+def _export_rule(record: Table) -> str:
+    older = "Net Metering" if is_set(record.get("usenetmetering")) else "Net Billing Instantaneous"
+    return checked_word("dgrules", record.get("dgrules") or older, _NETTING)
 
 
-def is_urdb(content: Record) -> bool:
-    return any(_MODELLED.fullmatch(name.lower()) for name in content)
+def urdb_tariff(content: Table) -> Tariff:
+    """The tariff in a record, in the API's form or that of the database's export.
 
-
-def urdb_tariff(content: Record) -> Tariff:
-    record = {name.strip().lower(): value for name, value in content.items()}
-    notes, periods = list(_unmodelled(record)), tuple(_energy(record))
-    if not record.get("energyratestructure"):
-        notes.append("there is no energyratestructure, so energy costs nothing")
-    older_rule = "net metering" if _is_set(record.get("usenetmetering")) else ""
-    export, netting = _EXPORT_RULES[
-        _word(record, "dgrules", _EXPORT_RULES, older_rule or "net billing instantaneous")
-    ]
-    adders = checked_list(name := "fueladjustmentsmonthly", record.get(name) or [0] * 12, length=12)
-    window = _number("demandwindow", record.get("demandwindow"), at_least=0, at_most=1440)
-    standing: dict[str, Any] = _standing_charges(record)
-    demand = tuple(_demand(record, notes))
-    return Tariff(
-        name=shown(str(record.get("name") or "URDB tariff")),
+    Raises:
+        InputError: If a field is wrong, or prices are missing or not understood.
+    """
+    record = api_record(content)
+    notes = field_notes(record)
+    periods, ratchets = _energy(record, notes), tuple(_ratchets(record))
+    demand, rule = _demand(record, ratchets, notes), _export_rule(record)
+    net_metering = rule == "Net Metering"
+    adders = _by_month(record, "fueladjustmentsmonthly")
+    window = number("demandwindow", record.get("demandwindow"), at_least=0, at_most=1440)
+    tariff = Tariff(
+        name=shown(str(record.get("name") or record.get("ratename") or "URDB tariff")),
         periods=periods,
         schedule=_schedule(record, "energy", len(periods)),
-        monthly_adders=tuple(_number(name, each) for each in adders),
+        monthly_adders=tuple(number("fueladjustmentsmonthly", each) for each in adders),
         demand=demand,
         demand_window_minutes=window or None,
-        export=export,
-        netting=netting,
-        states_export=export == "net" or any(period.export_price for period in periods),
-        definition=content,
-        notes=tuple(notes),
-        **standing,
+        tier_ratchets=ratchets,
+        export="net" if net_metering else "rate",
+        net_metering=net_metering,
+        netting=_NETTING[rule],
+        states_export=net_metering or any(period.pays_exports for period in periods),
+        notes=tuple(dict.fromkeys(notes)),
     )
+    return _with_standing_charges(tariff, record)
