@@ -42,7 +42,7 @@ class Bill:
 
 
 def bill(site: SiteData, tariff: Tariff) -> Bill:
-    """What a site pays in each calendar month, with no battery.
+    """What a site pays in each calendar month, as its meter ran.
 
     Args:
         site: The readings, as `battenv.meter.read_site` gives them.
@@ -56,7 +56,8 @@ def bill(site: SiteData, tariff: Tariff) -> Bill:
     """
     frame, notes = site.frame, list(site.notes)
     terms = terms_of(tariff, site, price_series(tariff, site, notes))
-    grid_kw, sold_kw = metered_kw(tariff, frame["load_kw"].to_numpy(), frame["solar_kw"].to_numpy())
+    load_kw = frame["load_kw"] - frame.get("battery_kw", 0.0)  # one that the site already has
+    grid_kw, sold_kw = metered_kw(tariff, load_kw.to_numpy(), frame["solar_kw"].to_numpy())
     months = bill_months(terms, grid_kw, sold_kw)
     return Bill(tuple(months), notes + bill_notes(terms, months))
 

@@ -66,7 +66,8 @@ def _nested(
 
     As in SAM, a kWh/kW tier that kWh tiers follow is a block, which those tiers divide.
     """
-    billed, limits, caps_kwh = [], [], []
+    billed, limits = [], []
+    caps_kwh: list[float] = []
     block: float | None = None
     for at, (where, tier) in enumerate(tiers):
         limit = _limit(where, tier)

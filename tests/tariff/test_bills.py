@@ -3,23 +3,13 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from small_sites import january, site
 
 from battenv.errors import InputError
-from battenv.meter import SiteData, read_site
+from battenv.meter import read_site
 from battenv.tariff import bill, read_tariff, tariff_from
 
 FLAT = {"energyratestructure": [[{"rate": 0.1}]]}
-
-
-def site(load_kw=10.0, solar_kw=0.0, days=31, minutes=60):
-    """From Monday 1 January 2018."""
-    starts = pd.date_range("2018", periods=days * 1440 // minutes, freq=f"{minutes}min")
-    frame = pd.DataFrame({"load_kw": load_kw, "solar_kw": solar_kw, "filled": False}, starts)
-    return SiteData(frame, minutes)
-
-
-def january(tariff, data=None):
-    return bill(data or site(), tariff_from(tariff)).months[0]
 
 
 def test_real_tariffs_match_the_expected_bills_to_the_cent(data_folder):
@@ -147,6 +137,12 @@ def test_import_and_export_within_one_interval_are_both_billed(tmp_path):
         found = january(tariff, data)
         assert (found.import_kwh, found.export_kwh, found.energy) == pytest.approx((72, 72, 14.4))
         assert january(tariff | {"netting": "hourly"}, data).energy == pytest.approx(0)
+
+
+def test_a_battery_that_the_site_has_is_behind_the_meter():
+    data = site()
+    data.frame["battery_kw"] = 4.0
+    assert january(FLAT, data).import_kwh == pytest.approx(6 * 744)
 
 
 def test_price_series_from_a_file(tmp_path):
