@@ -5,9 +5,12 @@ import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
-from typing import Any
+from typing import ParamSpec, TypeVar
 
 from .errors import InputError, missing_extra
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 _WORKER_FLAG = "BATTENV_WORKER"
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -16,8 +19,10 @@ _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 class InlineExecutor(Executor):
     """Runs each job at once, in this process."""
 
-    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        future: Future[Any] = Future()
+    def submit(
+        self, fn: Callable[Arguments, Result], /, *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Future[Result]:
+        future: Future[Result] = Future()
         try:
             future.set_result(fn(*args, **kwargs))
         except Exception as error:
@@ -31,7 +36,9 @@ class _LocalProcesses(Executor):
     loky's workers need no `__main__` guard in a user's script, and take lambdas.
     """
 
-    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+    def submit(
+        self, fn: Callable[Arguments, Result], /, *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Future[Result]:
         import loky
 
         environment = dict.fromkeys((_WORKER_FLAG, *_THREAD_LIMITS), "1")

@@ -54,7 +54,7 @@ def check_number(
     return float(value)
 
 
-def check_integer(name: str, value: Any, **limits: float) -> int:
+def check_integer(name: str, value: object, **limits: float) -> int:
     """`value` as a whole number within its limits, or an error that names it."""
     checked = check_number(name, value, **limits)
     if not checked.is_integer():
@@ -63,7 +63,7 @@ def check_integer(name: str, value: Any, **limits: float) -> int:
 
 
 def check_array(
-    name: str, value: Any, *, ndim: int | tuple[int, ...] = 1, **limits: float
+    name: str, value: object, *, ndim: int | tuple[int, ...] = 1, **limits: float
 ) -> Floats:
     """`value` as a read-only array of finite floats within their limits."""
     allowed = (ndim,) if isinstance(ndim, int) else ndim
@@ -88,12 +88,13 @@ def check_array(
     return values
 
 
-def check_distribution(name: str, value: Any, *, ndim: int = 1) -> Floats:
+def check_distribution(name: str, value: object, *, ndim: int = 1) -> Floats:
     """`value` as probabilities that sum to 1 along the last axis, with rounding taken out."""
     given = check_array(name, value, ndim=ndim, at_least=0)
     totals = given.sum(axis=-1, keepdims=True)
     if not given.size or np.abs(totals - 1.0).max() > 1e-3:
-        raise InputError(f"{name} must sum to 1{' in each row' * (ndim > 1)}")
+        where = " in each row" if ndim > 1 else ""
+        raise InputError(f"{name} must sum to 1{where}")
     return given / totals
 
 
@@ -106,19 +107,19 @@ def check_memory(names: str, needed_bytes: float) -> None:
         )
 
 
-def _check_flag(name: str, value: Any) -> bool:
+def _check_flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be true or false, got {short_repr(value)}")
     return bool(value)
 
 
-def _check_choice(name: str, value: Any, options: Sequence[str]) -> str:
+def _check_choice(name: str, value: object, options: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise unknown_name(name, value, options)
     return value
 
 
-def checked(default: Any, check: Callable[[str, Any], Any]) -> Any:
+def checked(default: object, check: Callable[[str, object], object]) -> Any:
     """A field that `check(name, value)` validates and converts. A callable default is called."""
     factory = default if callable(default) else lambda: default
     return dataclasses.field(
@@ -126,17 +127,17 @@ def checked(default: Any, check: Callable[[str, Any], Any]) -> Any:
     )
 
 
-def number(default: float | None, **limits: Any) -> Any:
+def number(default: float | None, **limits: float) -> Any:
     """A float field; the limits are `above`, `at_least`, `below` and `at_most`."""
     return checked(default, partial(check_number, **limits))
 
 
-def integer(default: int | None, **limits: Any) -> Any:
+def integer(default: int | None, **limits: float) -> Any:
     """A whole-number field."""
     return checked(default, partial(check_integer, **limits))
 
 
-def array(default: Any, *, ndim: int | tuple[int, ...] = 1, **limits: Any) -> Any:
+def array(default: object, *, ndim: int | tuple[int, ...] = 1, **limits: float) -> Any:
     """An array field, which takes lists too."""
     return checked(default, partial(check_array, ndim=ndim, **limits))
 
@@ -162,14 +163,14 @@ class Parameters:
                 self._settle(field.name, field.metadata["check"](field.name, value))
         self.check()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         # Copies come back writable, which numba would take for a new type and compile again.
         for name, value in state.items():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
             self._settle(name, value)
 
-    def _settle(self, name: str, value: Any) -> None:
+    def _settle(self, name: str, value: object) -> None:
         """Store a field's normalised value. Only construction may do this."""
         object.__setattr__(self, name, value)
 
@@ -177,7 +178,7 @@ class Parameters:
         """Raise `InputError` if the fields do not fit together."""
 
     @classmethod
-    def from_values(cls, values: Mapping[str, Any], kind: str = "parameter") -> Self:
+    def from_values(cls, values: Mapping[str, object], kind: str = "parameter") -> Self:
         """Build from keyword arguments, naming any that is not a field."""
         known = [field.name for field in dataclasses.fields(cls)]
         for name in values:
@@ -190,7 +191,7 @@ class Parameters:
         return {field.name: plain(getattr(self, field.name)) for field in dataclasses.fields(self)}
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     """`value` with arrays, NumPy scalars and `Parameters` turned into what JSON holds."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
@@ -203,6 +204,6 @@ def plain(value: Any) -> Any:
     return value
 
 
-def digest(value: Any) -> str:
+def digest(value: object) -> str:
     """A hash of anything that `plain` can turn into JSON."""
     return hashlib.sha256(json.dumps(plain(value), sort_keys=True).encode()).hexdigest()[:16]

@@ -30,7 +30,7 @@ class Task:
     #: The agent that `reference` stands for.
     reference: str
     #: Overrides of the problem's default parameters.
-    parameters: Mapping[str, Any] = field(default_factory=dict)
+    parameters: Mapping[str, object] = field(default_factory=dict)
     #: What is minimised, as a statistic of an episode's cost.
     objective: Objective = "mean"
     #: False where no optimum is known; tables then call the reference "best known".
@@ -64,7 +64,7 @@ class Task:
         """Every name that `make_agent` takes."""
         return [*self.agent_entries, "reference"]
 
-    def make_problem(self, /, **parameters: Any) -> "Problem":
+    def make_problem(self, /, **parameters: object) -> "Problem":
         """The task's problem, with these parameters in place of the defaults."""
         problem_type = load_entry(self.problem)
         values = {**self.parameters, **parameters}

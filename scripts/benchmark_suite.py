@@ -1,7 +1,10 @@
 """What no one problem owns: starting up, growth with size, and the noise that regret removes."""
 
+import os
 import subprocess
 import sys
+import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -13,18 +16,45 @@ import battenv
 from battenv.agent import ValueFunction
 
 DAY, MONTH = "battenv/DemandCharge-v0", "battenv/DemandChargeMonth-v0"
-FIRST_STEP = f"""
+FIRST_STEP = """
 import os
+import sys
 import gymnasium as gym
-env = gym.make("battenv:{DAY}")
+env = gym.make(f"battenv:{sys.argv[1]}")
 env.reset(seed=0)
 env.step(env.action_space.sample())
 os._exit(0)  # the step has come, and Python's shutdown is no part of the wait
+"""
+FIRST_SCORE = """
+import sys
+import battenv
+battenv.evaluate("rule", sys.argv[1])
 """
 
 
 def command_seconds(*command: str) -> float:
     return best_seconds(lambda: subprocess.run(command, check=True, capture_output=True), 5)
+
+
+def seconds_from_empty_caches(program: str, env_id: str) -> float:
+    """One run in a new process, with no compiled kernel and no solution on disk."""
+    with tempfile.TemporaryDirectory() as kernels, tempfile.TemporaryDirectory() as solutions:
+        environment = {**os.environ, "NUMBA_CACHE_DIR": kernels, "BATTENV_CACHE": solutions}
+        started = time.perf_counter()
+        subprocess.run([sys.executable, "-c", program, env_id], check=True, env=environment)
+        return time.perf_counter() - started
+
+
+def first_steps() -> Iterator[Figure]:
+    for task in battenv.tasks():
+        seconds = seconds_from_empty_caches(FIRST_STEP, task.id)
+        yield Figure(f"First step of {task.name}, from empty caches", f"{seconds:.1f} s", "4 s")
+
+
+def first_scores() -> Iterator[Figure]:
+    for task in battenv.tasks():
+        seconds = seconds_from_empty_caches(FIRST_SCORE, task.id)
+        yield Figure(f"First score on {task.name}, from empty caches", f"{seconds:.1f} s", "30 s")
 
 
 def episode_seconds(env_id: str, num_envs: int, **parameters: int) -> float:
@@ -76,7 +106,9 @@ def regret_variance() -> Iterator[Figure]:
 def figures() -> Iterator[Figure]:
     help_seconds = command_seconds(str(Path(sys.executable).with_name("battenv")), "--help")
     yield Figure("`battenv --help`", f"{help_seconds:.2f} s", "0.5 s")
-    first_step = command_seconds(sys.executable, "-c", FIRST_STEP)
+    first_step = command_seconds(sys.executable, "-c", FIRST_STEP, DAY)
     yield Figure("From starting Python to a first step", f"{first_step:.2f} s", "1.5 s")
+    yield from first_steps()
+    yield from first_scores()
     yield from growth()
     yield from regret_variance()

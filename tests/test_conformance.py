@@ -14,7 +14,7 @@ from gymnasium.vector import AutoresetMode
 import battenv
 
 TASK_IDS = [task.id for task in battenv.tasks()]
-# Longer episodes are followed only this far.
+# Longer episodes are checked step by step this far, and then only at their end.
 MAX_STEPS = 3500
 
 pytestmark = pytest.mark.parametrize("env_id", TASK_IDS, ids=lambda env_id: env_id.split("/")[1])
@@ -52,7 +52,9 @@ def test_stable_baselines_checker(env_id):
 def test_whole_episode_stays_in_its_spaces_and_terminates(env_id, extreme):
     env = gym.make(env_id)
     problem = env.unwrapped.problem
-    observation, _ = env.reset(seed=3)
+    observation, info = env.reset(seed=3)
+    assert tuple(info) == problem.info_names
+    assert info["cost"] == 0.0
     assert observation.shape == (len(set(env.observation_names)),)
     total_reward = total_cost = 0.0
     for action in actions_for(env, min(problem.horizon, MAX_STEPS), extreme=extreme):
@@ -64,11 +66,32 @@ def test_whole_episode_stays_in_its_spaces_and_terminates(env_id, extreme):
         total_reward, total_cost = total_reward + reward, total_cost + info["cost"]
         if terminated:
             break
-    assert env.observation_space.contains(observation)
+    steps_left = 0 if terminated else problem.horizon - MAX_STEPS
     assert terminated is (problem.horizon <= MAX_STEPS)
+    for action in actions_for(env, steps_left, extreme=extreme):
+        assert not terminated
+        observation, reward, terminated, _, info = env.step(action)
+        total_reward, total_cost = total_reward + reward, total_cost + info["cost"]
+    assert terminated is True
+    assert env.observation_space.contains(observation)
+    with pytest.raises(gym.error.ResetNeeded):
+        env.step(action)
     assert env.episode_cost == pytest.approx(total_cost)
     if problem.task.objective == "mean":
         assert total_reward == pytest.approx(-total_cost)
+
+
+def test_read_recovers_the_states_that_it_names(env_id):
+    env = gym.make(env_id)
+    env.reset(seed=0)
+    *_, (*observation, _) = play(env, actions_for(env, 5))
+    situation = env.problem.read(np.array([observation], dtype=np.float32))._asdict()
+    if env.problem.task.objective == "mean":
+        situation.pop("cost_so_far", None)  # shown only where the objective depends on it
+    shared = situation.keys() & env.state.keys()
+    assert shared
+    for name in shared:
+        assert situation[name][0] == pytest.approx(env.state[name], rel=1e-3, abs=1e-3), name
 
 
 def test_bad_action_is_refused_and_changes_nothing(env_id):
@@ -132,11 +155,11 @@ def test_native_vector_matches_sync_vector_across_autoresets(env_id, mode):
 
     def reset_both(mask):
         np.testing.assert_equal(
-            native.reset(options={"reset_mask": mask})[0],
-            sync.reset(options={"reset_mask": mask})[0],
+            native.reset(options={"reset_mask": mask}),
+            sync.reset(options={"reset_mask": mask}),
         )
 
-    np.testing.assert_equal(native.reset(seed=11)[0], sync.reset(seed=11)[0])
+    np.testing.assert_equal(native.reset(seed=11), sync.reset(seed=11))
     episodes = 0
     for index, action in enumerate(actions_for(native, 3 * min(horizon, 200) + 10, 3)):
         if index == 4:

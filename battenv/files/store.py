@@ -32,9 +32,17 @@ PathLike = str | os.PathLike[str]
 
 # What zipfile, json and NumPy's reader raise on bytes that are not what they expect.
 _DAMAGE = (
-    zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeError, RuntimeError,
-    OverflowError, SyntaxError, TokenError,
-)  # fmt: skip
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    KeyError,
+    ValueError,
+    TypeError,
+    RuntimeError,
+    OverflowError,
+    SyntaxError,
+    TokenError,
+)
 
 
 def _remove_abandoned(path: Path) -> None:
@@ -70,7 +78,7 @@ def write_text(path: PathLike, text: str) -> None:
         stream.write(text.encode())
 
 
-def without_nan(value: Any) -> Any:
+def without_nan(value: object) -> Any:
     """`value` as strict JSON holds it: a number that is not finite becomes None."""
     value = plain(value)
     if isinstance(value, dict):
@@ -80,7 +88,7 @@ def without_nan(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _stamped(kind: str, header: Mapping[str, Any]) -> str:
+def _stamped(kind: str, header: Mapping[str, object]) -> str:
     stamp = {"format": kind, "format_version": FORMAT_VERSION, "battenv_version": __version__}
     entries = {**stamp, **plain(header)}.items()
     lines = (f" {json.dumps(name)}: {json.dumps(value)}" for name, value in entries)
@@ -117,7 +125,7 @@ def reading(path: PathLike, kind: str) -> Iterator[None]:
         raise InputError(f"{path} is damaged, or is not a battenv {kind} file") from error
 
 
-def save_json(path: PathLike, kind: str, content: Mapping[str, Any]) -> None:
+def save_json(path: PathLike, kind: str, content: Mapping[str, object]) -> None:
     write_text(path, _stamped(kind, content))
 
 
@@ -126,7 +134,7 @@ def load_json(path: PathLike, kind: str, max_bytes: int = MAX_JSON_BYTES) -> dic
         return _parse_header(path, kind, stream, max_bytes)
 
 
-def save_archive(path: PathLike, kind: str, header: Mapping[str, Any], arrays: Arrays) -> None:
+def save_archive(path: PathLike, kind: str, header: Mapping[str, object], arrays: Arrays) -> None:
     """Write a header and named arrays as one file, which `numpy.load` can open too."""
     with atomic_write(path) as stream, zipfile.ZipFile(stream, "w") as archive:
         archive.writestr(_HEADER, _stamped(kind, header))

@@ -6,10 +6,11 @@ to the horizon's end.
 """
 
 from collections import OrderedDict
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import gymnasium
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...arrays import Floats, Integers, Keys, Observations
 from ...errors import InputError
@@ -90,11 +91,17 @@ def step(
         size = kernels.chosen_size(site, wanted)
         energy = purchase = bought_kwh = wear_kwh = 0.0
         while True:
-            at = int(state[row, SEASON]), int(state[row, SIZE]), int(state[row, STEP]), column
+            season, now = int(state[row, SEASON]), int(state[row, STEP])
+            level = levels[season, int(state[row, SIZE]), now, column]
             requested_kw = controlled_kw(
-                site, state[row, CAPACITY], state[row, CHARGE], state[row, HEALTH],
-                state[row, NET], levels[at][FILL], levels[at][KEEP],
-            )  # fmt: skip
+                site,
+                state[row, CAPACITY],
+                state[row, CHARGE],
+                state[row, HEALTH],
+                state[row, NET],
+                level[FILL],
+                level[KEEP],
+            )
             spent, paid, battery_kw, new_kwh = kernels.advance(
                 site, keys[row], state, row, requested_kw, size
             )
@@ -115,25 +122,35 @@ def _power_action(model: DailyModel, observations: Observations, price_action: f
     capacity_kwh = site.sizes_kwh[seen.size]
     levels = model.levels[seen.season, seen.size, seen.step, _price_column(model, price_action)]
     requested_kw = controlled_kw(
-        site, capacity_kwh, seen.charge_kwh, seen.health_kwh, seen.net_kw, levels[FILL],
+        site,
+        capacity_kwh,
+        seen.charge_kwh,
+        seen.health_kwh,
+        seen.net_kw,
+        levels[FILL],
         levels[KEEP],
-    )  # fmt: skip
+    )
     return requested_kw * site.per_size_kwh[seen.size] / site.power_per_kwh
 
 
-class BatteryAgingDaily(AgingProblem):
+class BatteryAgingDaily(AgingProblem[DailyModel]):
     """Keep or replace the battery, and set the aging price that the next day is run under."""
 
     start_kernel = start
     observe_kernel = observe
     step_kernel = step
 
-    model: DailyModel
+    state_info_names = ("health_kwh",)
     action_names = ("aging_price", "renewal")
     info_names = (
-        "cost", "energy_cost", "purchase_cost", "aging_price", "wear_kwh", "health_kwh",
+        "cost",
+        "energy_cost",
+        "purchase_cost",
+        "aging_price",
+        "wear_kwh",
+        "health_kwh",
         "bought_kwh",
-    )  # fmt: skip
+    )
 
     def __init__(self, task: Task, parameters: AgingParameters) -> None:
         super().__init__(task, parameters)
@@ -147,13 +164,13 @@ def _check_steps(problem: AgingProblem) -> None:
         raise InputError("energy_price must have at least 2 steps for a day to be stepped whole")
 
 
-class DailyWrapper(gymnasium.Wrapper[Any, Any, Any, Any]):
+class DailyWrapper(gymnasium.Wrapper[Observations, ArrayLike, Observations, ArrayLike]):
     """The daily problem over any half-hourly aging environment, which it steps in Python.
 
     It goes outside wrappers that watch half-hours, and inside any that change observations.
     """
 
-    def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
+    def __init__(self, env: gymnasium.Env[Observations, ArrayLike]) -> None:
         problem = problem_of(env)
         if not isinstance(problem, BatteryAging):
             raise InputError(f"env must be a half-hourly aging environment, got {problem.task.id}")
@@ -164,13 +181,15 @@ class DailyWrapper(gymnasium.Wrapper[Any, Any, Any, Any]):
         self._seen = np.zeros((1, len(problem.observation_names)), dtype=np.float32)
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        observation, info = self.env.reset(seed=seed, options=options)
+        self, *, seed: int | None = None, options: dict[str, object] | None = None
+    ) -> tuple[Observations, dict[str, float]]:
+        observation, part = self.env.reset(seed=seed, options=options)
         self._seen[0] = observation
+        info = dict.fromkeys(BatteryAgingDaily.info_names, 0.0)
+        info["health_kwh"] = part["health_kwh"]
         return observation, info
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, action: ArrayLike) -> tuple[Observations, float, bool, bool, dict[str, float]]:
         price_action, renewal = checked_action(action, (2,)).astype(np.float64)
         model, site, total = self._model, self._model.site, 0.0
         info = dict.fromkeys(BatteryAgingDaily.info_names, 0.0)

@@ -65,15 +65,17 @@ def read(model: Model, observations: Observations, row: int) -> Situation:
     half_kwh = 0.5 * model.sizes_kwh[size]
     day_hours = steps * model.step_hours * model.power_per_kwh / model.discharge_efficiency
     return Situation(
-        _index(seen[kernels.SEEN_DAY], model.days, model.days - 1),
-        _index(seen[kernels.SEEN_STEP], steps, steps - 1),
-        _index(seen[kernels.SEEN_SEASON] - 1.0 / seasons, seasons, seasons - 1),
-        size,
-        clip(seen[kernels.SEEN_CHARGE] + 1.0, 0.0, 2.0) * half_kwh,
-        clip(seen[kernels.SEEN_HEALTH] + 1.0, 0.0, 2.0) * half_kwh * model.health_per_kwh,
-        max(seen[kernels.SEEN_WITHDRAWN], 0.0) * half_kwh * day_hours,
-        seen[kernels.SEEN_NET] * (1.0 / model.per_kw),
-        seen[kernels.SEEN_SURPRISE] * (1.0 / model.per_surprise) + 1.0,
+        day=_index(seen[kernels.SEEN_DAY], model.days, model.days - 1),
+        step=_index(seen[kernels.SEEN_STEP], steps, steps - 1),
+        season=_index(seen[kernels.SEEN_SEASON] - 1.0 / seasons, seasons, seasons - 1),
+        size=size,
+        charge_kwh=clip(seen[kernels.SEEN_CHARGE] + 1.0, 0.0, 2.0) * half_kwh,
+        health_kwh=clip(seen[kernels.SEEN_HEALTH] + 1.0, 0.0, 2.0)
+        * half_kwh
+        * model.health_per_kwh,
+        withdrawn_kwh=max(seen[kernels.SEEN_WITHDRAWN], 0.0) * half_kwh * day_hours,
+        net_kw=seen[kernels.SEEN_NET] * (1.0 / model.per_kw),
+        price_factor=seen[kernels.SEEN_SURPRISE] * (1.0 / model.per_surprise) + 1.0,
     )
 
 
@@ -143,7 +145,7 @@ def tangent_at(tangents: Floats, nodes_per_kwh: float, charge_kwh: float) -> tup
     node = min(int(charge_kwh * nodes_per_kwh), tangents.shape[1] - 2)
     left = tangents[HEIGHT, node] + tangents[SLOPE, node] * charge_kwh
     right = tangents[HEIGHT, node + 1] + tangents[SLOPE, node + 1] * charge_kwh
-    return max(left, right), tangents[SLOPE, node + (right >= left)]
+    return max(left, right), tangents[SLOPE, node + 1 if right >= left else node]
 
 
 @inlined

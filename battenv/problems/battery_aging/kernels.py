@@ -59,9 +59,13 @@ class Model(NamedTuple):
 @inlined
 def battery_of(model: Model, capacity_kwh: float) -> Battery:
     return Battery(
-        capacity_kwh, capacity_kwh * model.power_per_kwh, model.charge_efficiency,
-        model.discharge_efficiency, 1.0, model.step_hours,
-    )  # fmt: skip
+        capacity_kwh,
+        capacity_kwh * model.power_per_kwh,
+        model.charge_efficiency,
+        model.discharge_efficiency,
+        1.0,
+        model.step_hours,
+    )
 
 
 @inlined

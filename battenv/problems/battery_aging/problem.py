@@ -1,18 +1,50 @@
 """The aging problem, one half-hour at a time."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from typing_extensions import TypeVar
 
-from ...arrays import Floats
-from ...problem import Episode, Problem
+from ...arrays import Floats, Integers, Observations
+from ...errors import InputError
+from ...jit import lean_kernel
+from ...problem import Episode, Limits, Problem, StateChange
 from ...registry import Task
-from . import kernels
+from . import intraday, kernels, states
 from .parameters import AgingParameters
 from .plot import plot_life
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+ModelT = TypeVar("ModelT", bound=tuple[object, ...], default=tuple[object, ...], covariant=True)
+
+
+class Situation(NamedTuple):
+    """A batch of observations in physical units: the columns of `intraday.Situation`."""
+
+    day: Integers
+    step: Integers
+    season: Integers
+    #: An index into `Model.sizes_kwh`, where 0 is no battery.
+    size: Integers
+    charge_kwh: Floats
+    health_kwh: Floats
+    withdrawn_kwh: Floats
+    net_kw: Floats
+    price_factor: Floats
+
+
+@lean_kernel
+def _read_rows(model: kernels.Model, observations: Observations, rows: Situation) -> None:
+    for row in range(len(observations)):
+        seen = intraday.read(model, observations, row)
+        rows.day[row], rows.step[row] = seen.day, seen.step
+        rows.season[row], rows.size[row] = seen.season, seen.size
+        rows.charge_kwh[row], rows.health_kwh[row] = seen.charge_kwh, seen.health_kwh
+        rows.withdrawn_kwh[row], rows.net_kw[row] = seen.withdrawn_kwh, seen.net_kw
+        rows.price_factor[row] = seen.price_factor
 
 
 def _inverse(scale: float) -> float:
@@ -57,21 +89,40 @@ def make_model(parameters: AgingParameters) -> kernels.Model:
     )
 
 
-class AgingProblem(Problem):
+class AgingProblem(Problem[AgingParameters, ModelT, Situation]):
     """What the half-hourly and the daily problem share: parameters, state and observations."""
 
     parameters_type = AgingParameters
-    parameters: AgingParameters
     observation_limit = kernels.OBSERVATION_LIMIT
     state_names = (
-        "day", "step", "season", "size", "capacity_kwh", "charge_kwh", "health_kwh",
-        "withdrawn_today_kwh", "net_load_kw", "forecast_price", "price_factor", "discount",
+        "day",
+        "step",
+        "season",
+        "size",
+        "capacity_kwh",
+        "charge_kwh",
+        "health_kwh",
+        "withdrawn_today_kwh",
+        "net_load_kw",
+        "forecast_price",
+        "price_factor",
+        "discount",
         "record",
-    )  # fmt: skip
+    )
     observation_names = (
-        "time_of_day", "day", "season", "energy_price", "size", "charge", "health",
-        "withdrawn_today", "net_load", "renewal_open", "battery_price", "price_surprise",
-    )  # fmt: skip
+        "time_of_day",
+        "day",
+        "season",
+        "energy_price",
+        "size",
+        "charge",
+        "health",
+        "withdrawn_today",
+        "net_load",
+        "renewal_open",
+        "battery_price",
+        "price_surprise",
+    )
 
     def __init__(self, task: Task, parameters: AgingParameters) -> None:
         super().__init__(task, parameters)
@@ -85,23 +136,65 @@ class AgingProblem(Problem):
         positions = np.arange(site.days) / site.forecast_step_days
         return np.interp(positions, np.arange(len(site.forecast)), site.forecast)
 
+    def replays_records(self) -> bool:
+        return self.draws_real_days
+
+    def state_limits(self) -> dict[str, Limits]:
+        return states.state_limits(self.site)
+
+    def complete_state(self, change: StateChange) -> None:
+        states.complete_battery(self.site, change, self.parameters.initial_health)
+        states.complete_clock(self.site, change, self.state_names)
+
+    def read(self, observations: Observations) -> Situation:
+        """Undo the scaling of a batch of observations."""
+        observations = np.ascontiguousarray(observations, dtype=np.float32)
+        if observations.shape[1:] != (len(self.observation_names),):
+            raise InputError(
+                f"observations must be rows of {len(self.observation_names)} values, "
+                f"got shape {observations.shape}"
+            )
+        size = len(observations)
+        rows = Situation(
+            day=np.empty(size, dtype=np.int64),
+            step=np.empty(size, dtype=np.int64),
+            season=np.empty(size, dtype=np.int64),
+            size=np.empty(size, dtype=np.int64),
+            charge_kwh=np.empty(size),
+            health_kwh=np.empty(size),
+            withdrawn_kwh=np.empty(size),
+            net_kw=np.empty(size),
+            price_factor=np.empty(size),
+        )
+        _read_rows(self.site, observations, rows)
+        return rows
+
     def plot(self, episode: Episode, figure: "Figure") -> None:
         plot_life(self, episode, figure)
 
 
-class BatteryAging(AgingProblem):
+class BatteryAging(AgingProblem[kernels.Model]):
     """Charge or discharge each step; on a day's last step, also keep or replace the battery."""
 
     start_kernel = kernels.start
     observe_kernel = kernels.observe
     step_kernel = kernels.step
 
-    model: kernels.Model
+    state_info_names = ("charge_kwh", "health_kwh")
     action_names = ("battery_power", "renewal")
     info_names = (
-        "cost", "energy_cost", "purchase_cost", "discount", "requested_kw", "applied_kw",
-        "net_load_kw", "grid_kw", "charge_kwh", "health_kwh", "bought_kwh",
-    )  # fmt: skip
+        "cost",
+        "energy_cost",
+        "purchase_cost",
+        "discount",
+        "requested_kw",
+        "applied_kw",
+        "net_load_kw",
+        "grid_kw",
+        "charge_kwh",
+        "health_kwh",
+        "bought_kwh",
+    )
 
     def __init__(self, task: Task, parameters: AgingParameters) -> None:
         super().__init__(task, parameters)

@@ -10,7 +10,7 @@ from .parameters import MONTHS
 
 # Columns of the state and of the observation. Each borehole's temperature follows them.
 MONTH, FIRST_STATE = 0, 1
-FIRST_OBSERVED = 3
+SEEN_TIME, SEEN_HEATING, SEEN_COOLING, FIRST_OBSERVED = range(4)
 # Columns of the calendar.
 HEATING, COOLING, SHOWN_TIME, SHOWN_HEATING, SHOWN_COOLING = range(5)
 
@@ -92,14 +92,20 @@ def run_month(
 
     boiler_kw = max(heating_kw - heat_kw, 0.0) * model.boiler_input
     chiller_kw = max(cooling_kw - charge_kw, 0.0) * model.chiller_input
-    electricity, gas = (
-        model.electricity_per_kw * (pump_kw + chiller_kw),
-        model.gas_per_kw * boiler_kw,
-    )
+    electricity = model.electricity_per_kw * (pump_kw + chiller_kw)
+    gas = model.gas_per_kw * boiler_kw
     return (
-        electricity + gas, electricity, gas, asked_pump_kw, pump_kw, asked_charge_kw, charge_kw,
-        heat_kw, boiler_kw, chiller_kw,
-    )  # fmt: skip
+        electricity + gas,
+        electricity,
+        gas,
+        asked_pump_kw,
+        pump_kw,
+        asked_charge_kw,
+        charge_kw,
+        heat_kw,
+        boiler_kw,
+        chiller_kw,
+    )
 
 
 @lean_kernel
@@ -115,9 +121,9 @@ def observe(model: Model, state: Floats, observation: Observations) -> None:
     calendar, per_c = model.calendar, 2.0 / (model.max_c - model.min_c)
     for row in range(len(state)):
         month = int(state[row, MONTH])
-        observation[row, 0] = calendar[month, SHOWN_TIME]
-        observation[row, 1] = calendar[month, SHOWN_HEATING]
-        observation[row, 2] = calendar[month, SHOWN_COOLING]
+        observation[row, SEEN_TIME] = calendar[month, SHOWN_TIME]
+        observation[row, SEEN_HEATING] = calendar[month, SHOWN_HEATING]
+        observation[row, SEEN_COOLING] = calendar[month, SHOWN_COOLING]
     for borehole in range(len(model.recovery)):
         for row in range(len(state)):
             above_c = state[row, FIRST_STATE + borehole] - model.min_c
@@ -145,8 +151,9 @@ def step(
 ) -> None:
     for row in range(len(state)):
         info = run_month(model, state, action, row)
+        cost = info[0]  # every problem's first info
         state[row, MONTH] += 1.0
-        report(outcome, row, -info[0], state[row, MONTH] == MONTHS, info)
+        report(outcome, row, -cost, state[row, MONTH] == MONTHS, info)
     if model.groundwater_share > 0.0:
         _let_groundwater_flow(model, keys, state)
     observe(model, state, observation)

@@ -1,14 +1,14 @@
 """The borehole problem: its model, its names, and the way back from observations."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats, Integers, Observations
 from ...errors import InputError
 from ...parameters import check_array
-from ...problem import Episode, Problem
+from ...problem import Episode, Limits, Problem, index_below
 from ...registry import Task
 from . import kernels
 from .parameters import HOURS_PER_MONTH, MONTHS, BoreholeParameters
@@ -66,9 +66,17 @@ class Borehole(Problem[BoreholeParameters, kernels.Model, Situation]):
     horizon = MONTHS
     option_names = ("temperatures_c",)
     info_names = (
-        "cost", "electricity_cost", "gas_cost", "requested_heat_pump_kw", "heat_pump_kw",
-        "requested_charge_kw", "charge_kw", "ground_heat_kw", "boiler_kw", "chiller_kw",
-    )  # fmt: skip
+        "cost",
+        "electricity_cost",
+        "gas_cost",
+        "requested_heat_pump_kw",
+        "heat_pump_kw",
+        "requested_charge_kw",
+        "charge_kw",
+        "ground_heat_kw",
+        "boiler_kw",
+        "chiller_kw",
+    )
 
     def __init__(self, task: Task, parameters: BoreholeParameters) -> None:
         super().__init__(task, parameters)
@@ -80,7 +88,7 @@ class Borehole(Problem[BoreholeParameters, kernels.Model, Situation]):
     def _each(self, pattern: str) -> list[str]:
         return [pattern.format(number + 1) for number in range(self.parameters.boreholes)]
 
-    def apply_options(self, state: Floats, options: Mapping[str, Any]) -> None:
+    def apply_options(self, state: Floats, options: Mapping[str, object]) -> None:
         limits = {"at_least": self.model.min_c, "at_most": self.model.max_c}
         given = check_array("temperatures_c", options["temperatures_c"], ndim=(0, 1, 2), **limits)
         temperatures = state[:, kernels.FIRST_STATE :]
@@ -91,10 +99,17 @@ class Borehole(Problem[BoreholeParameters, kernels.Model, Situation]):
             )
         temperatures[:] = given
 
+    def state_limits(self) -> dict[str, Limits]:
+        temperature = Limits(self.model.min_c, self.model.max_c)
+        temperatures = dict.fromkeys(self._each("temperature_{}_c"), temperature)
+        return {"month": index_below(MONTHS), **temperatures}
+
     def read(self, observations: Observations) -> Situation:
         """Undo the scaling of a batch of observations."""
         shares = (observations.astype(np.float64) + 1) / 2
-        month = np.clip(np.rint(shares[:, 0] * MONTHS), 0, MONTHS - 1).astype(np.int64)
+        month = np.clip(np.rint(shares[:, kernels.SEEN_TIME] * MONTHS), 0, MONTHS - 1).astype(
+            np.int64
+        )
         span_c = self.model.max_c - self.model.min_c
         return Situation(month, self.model.min_c + span_c * shares[:, kernels.FIRST_OBSERVED :])
 

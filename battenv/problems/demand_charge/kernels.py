@@ -12,6 +12,8 @@ from ..battery import Battery, feasible_kw, next_charge_kwh
 
 # Columns of the state. The weather's factors start at FACTOR.
 DAY, STEP, CHARGE, PEAK, NET, FIRST_RECORD, FACTOR = range(7)
+# Columns of the observation. The factors start at SEEN_FACTOR; the day and the peak may follow.
+SEEN_STEP, SEEN_ON_PEAK, SEEN_ON_PEAK_LEFT, SEEN_CHARGE, SEEN_NET, SEEN_FACTOR = range(6)
 # Columns of the model's table, which has a row for each step of the day.
 MEAN_KW, STD_KW, IMPORT_PRICE, EXPORT_PRICE, ON_PEAK, ON_PEAK_LEFT = range(6)
 
@@ -92,12 +94,12 @@ def observe(model: Model, state: Floats, observation: Observations) -> None:
     per_kwh = 2.0 / model.battery.capacity_kwh if model.battery.capacity_kwh > 1e-300 else 0.0
     for row in range(len(state)):
         step = int(state[row, STEP])
-        observation[row, 0] = step * per_step - 1.0
-        observation[row, 1] = 2.0 * table[step, ON_PEAK] - 1.0
-        observation[row, 2] = 2.0 * table[step, ON_PEAK_LEFT] - 1.0
-        observation[row, 3] = state[row, CHARGE] * per_kwh - 1.0
-        observation[row, 4] = clip(state[row, NET] * per_kw, -limit, limit)
-        column = 5
+        observation[row, SEEN_STEP] = step * per_step - 1.0
+        observation[row, SEEN_ON_PEAK] = 2.0 * table[step, ON_PEAK] - 1.0
+        observation[row, SEEN_ON_PEAK_LEFT] = 2.0 * table[step, ON_PEAK_LEFT] - 1.0
+        observation[row, SEEN_CHARGE] = state[row, CHARGE] * per_kwh - 1.0
+        observation[row, SEEN_NET] = clip(state[row, NET] * per_kw, -limit, limit)
+        column = SEEN_FACTOR
         for factor in range(FACTOR, state.shape[1]):
             observation[row, column] = clip(state[row, factor] * (1 / FACTOR_SCALE), -limit, limit)
             column += 1
@@ -133,7 +135,8 @@ def step(
 
         midnight = now + 1 == len(table)
         ended = midnight and day + 1 == model.days
-        state[row, DAY], state[row, STEP] = day + midnight, 0 if midnight else now + 1
+        state[row, DAY] = day + 1 if midnight else day
+        state[row, STEP] = 0 if midnight else now + 1
         state[row, CHARGE], state[row, PEAK] = new_charge_kwh, new_peak_kw
         if not ended:
             _advance_weather(model, keys[row], state, row, day * len(table) + now)

@@ -22,9 +22,15 @@ def plot_dispatch(problem: "DemandCharge", episode: Episode, figure: "Figure") -
     on_peak = np.append(problem.schedule()[:, ON_PEAK], 0.0)
     for axes in (power, charge):
         axes.fill_between(
-            hours, on_peak, step="post", transform=axes.get_xaxis_transform(),
-            color="tab:orange", alpha=0.15, linewidth=0, label="on-peak",
-        )  # fmt: skip
+            hours,
+            on_peak,
+            step="post",
+            transform=axes.get_xaxis_transform(),
+            color="tab:orange",
+            alpha=0.15,
+            linewidth=0,
+            label="on-peak",
+        )
     for name, label, color, style in (
         ("net_load_kw", "net load", "tab:gray", "-"),
         ("grid_kw", "grid", "tab:blue", "-"),

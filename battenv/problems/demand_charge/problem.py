@@ -1,11 +1,11 @@
 """The demand-charge problem: its model, its names, and the way back from observations."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats, Integers, Observations
-from ...problem import Episode, Problem
+from ...problem import Episode, Limits, Problem, StateChange, index_below
 from ...registry import Task
 from ..battery import Battery
 from . import kernels
@@ -34,7 +34,7 @@ def _day_table(parameters: DemandChargeParameters) -> Floats:
     import_price = parameters.energy_price
     if import_price is None:
         import_price = np.where(on_peak, parameters.on_peak_price, parameters.off_peak_price)
-    columns: dict[int, Any] = {
+    columns: dict[int, Floats] = {
         kernels.MEAN_KW: parameters.load_kw - parameters.solar_kw,
         kernels.STD_KW: parameters.net_std_kw,
         kernels.IMPORT_PRICE: import_price,
@@ -57,7 +57,14 @@ def _model(parameters: DemandChargeParameters) -> kernels.Model:
     transition, noise = parameters.weather_matrices()
     recorded = parameters.recorded_net_kw
     return kernels.Model(
-        battery=Battery(*(getattr(parameters, name) for name in Battery._fields)),
+        battery=Battery(
+            capacity_kwh=parameters.capacity_kwh,
+            power_kw=parameters.power_kw,
+            charge_efficiency=parameters.charge_efficiency,
+            discharge_efficiency=parameters.discharge_efficiency,
+            retention=parameters.retention,
+            step_hours=parameters.step_hours,
+        ),
         initial_kwh=parameters.initial_kwh,
         demand_price=parameters.demand_price,
         days=parameters.days,
@@ -82,9 +89,17 @@ class DemandCharge(Problem[DemandChargeParameters, kernels.Model, Situation]):
     observation_limit = kernels.OBSERVATION_LIMIT
     action_names = ("battery_power",)
     info_names = (
-        "cost", "energy_cost", "demand_cost", "requested_kw", "applied_kw", "net_load_kw",
-        "grid_kw", "charge_kwh", "peak_kw",
-    )  # fmt: skip
+        "cost",
+        "energy_cost",
+        "demand_cost",
+        "requested_kw",
+        "applied_kw",
+        "net_load_kw",
+        "grid_kw",
+        "charge_kwh",
+        "peak_kw",
+    )
+    state_info_names = ("charge_kwh", "peak_kw")
 
     def __init__(self, task: Task, parameters: DemandChargeParameters) -> None:
         super().__init__(task, parameters)
@@ -94,19 +109,63 @@ class DemandCharge(Problem[DemandChargeParameters, kernels.Model, Situation]):
         others = range(1, len(self.model.weather_transition))
         factors = ("net_load_factor", *(f"weather_factor_{index}" for index in others))
         self.state_names = (
-            "day", "step", "charge_kwh", "peak_kw", "net_load_kw", "first_record", *factors,
-        )  # fmt: skip
-        self.observation_names = (
-            *("time_of_day", "on_peak", "on_peak_left", "charge", "net_load", *factors),
-            *(("day",) if parameters.days > 1 else ()),
-            *(("peak",) if parameters.augment else ()),
+            "day",
+            "step",
+            "charge_kwh",
+            "peak_kw",
+            "net_load_kw",
+            "first_record",
+            *factors,
         )
+        self.observation_names = (
+            "time_of_day",
+            "on_peak",
+            "on_peak_left",
+            "charge",
+            "net_load",
+            *factors,
+        )
+        if parameters.days > 1:
+            self.observation_names += ("day",)
+        if parameters.augment:
+            self.observation_names += ("peak",)
         self.is_markov = parameters.augment
         self.is_noisy = bool(parameters.net_std_kw.any() and self.model.weather_noise.any())
         if parameters.recorded_net_kw is not None:
             self.distinct_episodes = len(parameters.recorded_net_kw) // parameters.days
         elif not self.is_noisy:
             self.distinct_episodes = 1
+
+    def replays_records(self) -> bool:
+        return self.parameters.recorded_net_kw is not None
+
+    def state_limits(self) -> dict[str, Limits]:
+        model = self.model
+        spare_records = max(len(model.recorded_net_kw) - model.days, 0)
+        return {
+            **dict.fromkeys(self.state_names, Limits()),
+            "day": index_below(model.days),
+            "step": index_below(self.steps_per_day),
+            "charge_kwh": Limits(0.0, model.battery.capacity_kwh),
+            "peak_kw": Limits(low=0.0),
+            "first_record": Limits(0, spare_records, whole=True),
+        }
+
+    def complete_state(self, change: StateChange) -> None:
+        step, table = change.indices("step"), self.model.table
+        mean_kw, std_kw = table[step, kernels.MEAN_KW], table[step, kernels.STD_KW]
+        if self.replays_records():
+            record = change.indices("first_record") + change.indices("day")
+            change.derive("net_load_kw", self.model.recorded_net_kw[record, step], "the record")
+        surprise_kw = change["net_load_kw"] - mean_kw
+        factor = np.divide(surprise_kw, std_kw, out=np.zeros(len(step)), where=std_kw > 0)
+        if self.replays_records():
+            change.derive("net_load_factor", factor, "the record")
+            return
+        if "net_load_kw" in change.given:
+            change.default("net_load_factor", factor)
+        net_kw = mean_kw + std_kw * change["net_load_factor"]
+        change.derive("net_load_kw", net_kw, "step, net_load_factor and net_std_kw")
 
     def schedule(self, first_step: int = 0, steps: int | None = None) -> Floats:
         """Rows of the day's table for a stretch of the episode, by default all of it."""

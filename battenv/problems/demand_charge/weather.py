@@ -9,11 +9,12 @@ keep the data's cross-correlations at lag 0 (M0) and lag 1 (M1).
 """
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ...arrays import Floats
+from ...arrays import Flags, Floats
 from ...errors import InputError
 from ...parameters import check_array, check_integer, check_memory
 
@@ -28,7 +29,7 @@ class WeatherModel:
     noise: Floats
 
     @classmethod
-    def fit(cls, samples: Any) -> Self:
+    def fit(cls, samples: ArrayLike) -> Self:
         """Fit to an array of days × steps × variables, or days × steps for one variable."""
         values = np.atleast_3d(check_array("samples", samples, ndim=(2, 3)))
         if min(values.shape[:2]) < 2 or not values.size:
@@ -58,7 +59,7 @@ class WeatherModel:
             factors[:, step] = factors[:, step - 1] @ self.transition.T + shocks
         return self.mean + self.std * factors
 
-    def solar_parameters(self) -> dict[str, Any]:
+    def solar_parameters(self) -> dict[str, Floats]:
         """Keyword arguments for `gym.make`, where the first variable is solar power in kW."""
         signs = np.ones(len(self.noise))
         signs[0] = -1.0  # more sun is less net load
@@ -70,7 +71,7 @@ class WeatherModel:
         }
 
 
-def _correlations(left: Floats, right: Floats, left_varies: Any, right_varies: Any) -> Floats:
+def _correlations(left: Floats, right: Floats, left_varies: Flags, right_varies: Flags) -> Floats:
     """Correlations of standardised variables over the steps where both vary (sun: by day)."""
     steps = left_varies.T.astype(float) @ right_varies
     products: Floats = np.einsum("dsi,dsj->ij", left, right)

@@ -12,6 +12,8 @@ from ...problem import clip, report
 
 # Columns of the state. The batteries at each level, from empty to full, start at LEVEL.
 STAGE, PRICE_STATE, LEVEL = range(3)
+# Columns of the observation. The levels start at SEEN_LEVEL, and the price state may follow them.
+SEEN_STAGE, SEEN_PRICE, SEEN_LEVEL = range(3)
 GUIDE_SIZE = 512
 #: Noise counters for each stage: the price, each level's arrivals, then the order of the queue.
 _COUNTERS = 2**20
@@ -121,12 +123,13 @@ def observe(model: Model, state: Floats, observation: Observations) -> None:
     per_stage, per_state, per_battery = 2.0 / stages, 2.0 / states, 2.0 / model.batteries
     for row in range(len(state)):
         stage, price = int(state[row, STAGE]), int(state[row, PRICE_STATE])
-        observation[row, 0] = stage * per_stage - 1.0
-        observation[row, 1] = model.prices[min(stage, stages - 1), price] * model.per_price
+        observation[row, SEEN_STAGE] = stage * per_stage - 1.0
+        price_per_kwh = model.prices[min(stage, stages - 1), price]
+        observation[row, SEEN_PRICE] = price_per_kwh * model.per_price
         for level in range(model.bars + 1):
-            observation[row, 2 + level] = state[row, LEVEL + level] * per_battery - 1.0
+            observation[row, SEEN_LEVEL + level] = state[row, LEVEL + level] * per_battery - 1.0
         if states > 1:
-            observation[row, 3 + model.bars] = (price + 0.5) * per_state - 1.0
+            observation[row, SEEN_LEVEL + model.bars + 1] = (price + 0.5) * per_state - 1.0
 
 
 @lean_kernel

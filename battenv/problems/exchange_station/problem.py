@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Integers, Observations
-from ...problem import Episode, Problem
+from ...errors import InputError
+from ...problem import Episode, Limits, Problem, StateChange, index_below
 from ...registry import Task
 from . import kernels
 from .arrivals import poisson_chances
@@ -60,9 +61,18 @@ class ExchangeStation(Problem[StationParameters, kernels.Model, Situation]):
     step_kernel = kernels.step
 
     info_names = (
-        "cost", "energy_cost", "penalty_cost", "revenue", "price_per_kwh", "requested_charging",
-        "charged", "requested_discharging", "discharged", "served", "lost",
-    )  # fmt: skip
+        "cost",
+        "energy_cost",
+        "penalty_cost",
+        "revenue",
+        "price_per_kwh",
+        "requested_charging",
+        "charged",
+        "requested_discharging",
+        "discharged",
+        "served",
+        "lost",
+    )
 
     def __init__(self, task: Task, parameters: StationParameters) -> None:
         super().__init__(task, parameters)
@@ -71,25 +81,45 @@ class ExchangeStation(Problem[StationParameters, kernels.Model, Situation]):
         self.is_selling = parameters.sellback_share > 0
         self.level_names = tuple(f"level_{level}" for level in range(parameters.bars + 1))
         self.state_names = ("stage", "price_state", *self.level_names)
-        self.observation_names = (
-            *("stage", "price", *self.level_names),
-            *("price_state",) * (self.price_states > 1),
-        )
+        self.observation_names = ("stage", "price", *self.level_names)
+        if self.price_states > 1:
+            self.observation_names += ("price_state",)
         self.action_names = (
             *(f"charge_{name}" for name in self.level_names[:-1]),
             *(f"discharge_{name}" for name in self.level_names[1:] if self.is_selling),
         )
 
+    def state_limits(self) -> dict[str, Limits]:
+        return {
+            "stage": index_below(self.horizon),
+            "price_state": index_below(self.price_states),
+            **dict.fromkeys(self.level_names, Limits(0, self.model.batteries, whole=True)),
+        }
+
+    def complete_state(self, change: StateChange) -> None:
+        totals = np.sum([change[name] for name in self.level_names], axis=0)
+        wrong = totals[totals != self.model.batteries]
+        if wrong.size:
+            raise InputError(
+                f"states {self.level_names[0]} to {self.level_names[-1]} must sum to batteries "
+                f"({self.model.batteries}), got {wrong[0]:g}: give every level that changes"
+            )
+
     def read(self, observations: Observations) -> Situation:
         """Undo the scaling of a batch of observations."""
         shares = (observations.astype(np.float64) + 1) / 2
-        stage = np.rint(shares[:, 0] * self.horizon).clip(0, self.horizon - 1)
+        stage = np.rint(shares[:, kernels.SEEN_STAGE] * self.horizon).clip(0, self.horizon - 1)
         price_state = (shares[:, -1] * self.price_states).clip(0, self.price_states - 1)
         # Rounding the running total keeps the count right, whatever was observed.
         batteries = self.model.batteries
-        totals = np.rint(shares[:, 2 : 2 + self.model.bars].cumsum(axis=1) * batteries)
+        below_full = shares[:, kernels.SEEN_LEVEL : kernels.SEEN_LEVEL + self.model.bars]
+        totals = np.rint(below_full.cumsum(axis=1) * batteries)
         levels = np.diff(totals.clip(0, batteries), axis=1, prepend=0, append=batteries)
-        return Situation(*(part.astype(np.int64) for part in (stage, price_state, levels)))
+        return Situation(
+            stage=stage.astype(np.int64),
+            price_state=price_state.astype(np.int64),
+            levels=levels.astype(np.int64),
+        )
 
     def action_for(self, levels: Integers, charged: Integers, discharged: Integers) -> Floats:
         """The action that charges so many of levels 0 to M − 1 and discharges so many of 1 to M."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats
-from ...jit import kernel
+from ...jit import lean_kernel
 from ...noise import normal
 
 TARIFF = {
@@ -21,12 +21,17 @@ TARIFF = {
 }
 
 
-@kernel
-def _wandering(key: np.uint64, size: int, correlation: float) -> Floats:
+@lean_kernel
+def _wander(key: np.uint64, correlation: float, values: Floats) -> None:
+    shock = (1 - correlation * correlation) ** 0.5
+    for at in range(1, len(values)):
+        values[at] = correlation * values[at - 1] + shock * normal(key, at)
+
+
+def _wandering(key: int, size: int, correlation: float) -> Floats:
     """Standard normal values with memory. battenv's own generator is the same in any NumPy."""
     values = np.zeros(size)
-    for at in range(1, size):
-        values[at] = correlation * values[at - 1] + (1 - correlation**2) ** 0.5 * normal(key, at)
+    _wander(np.uint64(key), correlation, values)
     return values
 
 
@@ -34,11 +39,10 @@ def _wandering(key: np.uint64, size: int, correlation: float) -> Floats:
 def example_site() -> tuple[Floats, Floats, Floats]:
     """The hours of 2023 in seconds, with their load and solar in kW."""
     starts = pd.date_range("2023-01-01", "2023-12-31 23:00", freq="h", unit="s")
-    hours, summer = (
-        starts.hour.to_numpy(),
-        -np.cos(2 * np.pi * (starts.day_of_year.to_numpy() + 10) / 365),
-    )
-    busy, cloud = (_wandering(np.uint64(k), len(starts), r) for k, r in ((1, 0.85), (2, 0.95)))
+    hours = starts.hour.to_numpy()
+    summer = -np.cos(2 * np.pi * (starts.day_of_year.to_numpy() + 10) / 365)
+    busy = _wandering(key=1, size=len(starts), correlation=0.85)
+    cloud = _wandering(key=2, size=len(starts), correlation=0.95)
     shift = np.interp(hours, [5, 8, 12, 13, 17, 19, 22], [0, 1, 0.9, 0.7, 1, 0.7, 0])
     load_kw = (14 + 42 * shift * (starts.day_of_week < 5)) * np.exp(0.12 * busy)
     sun = np.cos(np.pi * ((hours - 12) / (12 + 3 * summer)).clip(-0.5, 0.5))

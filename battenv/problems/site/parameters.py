@@ -21,6 +21,7 @@ from ...tariff.reading import with_export
 from . import example
 
 MAX_STEPS = 2_000_000
+_CLOCK_CHANGES_SECONDS = (0, 1800, 3600)
 _SERIES = ("load_kw", "solar_kw", "two_way_kw", "price_per_kwh")
 
 
@@ -36,17 +37,20 @@ def _times(name: str, value: Any) -> Floats:
     return check_array(name, value, at_least=-2.2e9, at_most=7.2e9)
 
 
-def _as_given(name: str, value: Any) -> Any:
+def _as_given(name: str, value: object) -> object:
     return value
 
 
-def _read_options(name: str, value: Any) -> ReadOptions:
+def _read_options(name: str, value: object) -> ReadOptions:
     if not isinstance(value, Mapping | ReadOptions):
         raise InputError(f"{name} must be a dict of the reader's options")
     known = [field.name for field in fields(ReadOptions)]
-    for key in value.keys() - set(known) if isinstance(value, Mapping) else ():
-        raise unknown_name(f"key of {name}", key, known)
-    return ReadOptions(**value) if isinstance(value, Mapping) else value
+    if isinstance(value, ReadOptions):
+        return value
+    for key in value:
+        if key not in known:
+            raise unknown_name(f"key of {name}", key, known)
+    return ReadOptions(**value)
 
 
 def site_parameters(site: SiteData) -> dict[str, Any]:
@@ -62,7 +66,7 @@ def site_parameters(site: SiteData) -> dict[str, Any]:
     return {"times": _times("times", site.frame.index), **values}
 
 
-def fit_site(problem: Any, site: SiteData) -> Fit:
+def fit_site(problem: object, site: SiteData) -> Fit:
     return Fit(site_parameters(site), {})
 
 
@@ -134,7 +138,9 @@ class SiteParameters(Parameters):
             raise InputError(
                 f"times must be 1 to 60 minutes apart and divide an hour, got {step / 60:g}"
             )
-        for at in np.flatnonzero(~np.isin(np.abs(distances - step), (0, 1800, 3600)))[:1]:
+        uneven = np.flatnonzero(~np.isin(np.abs(distances - step), _CLOCK_CHANGES_SECONDS))
+        if uneven.size:
+            at = uneven[0]
             raise InputError(
                 f"times must be evenly spaced but for clock changes, and times[{at + 1}] is not"
             )
@@ -158,7 +164,7 @@ class SiteParameters(Parameters):
 
     def made_tariff(self) -> Tariff:
         """With none given: the site's own prices if it has any, or else the example's tariff."""
-        default: Any = example.TARIFF
+        default: Mapping[str, object] = example.TARIFF
         if self.price_per_kwh is not None:
             default = {"name": "the site's prices", "prices": {}}
         tariff = tariff_from(default if self.tariff is None else self.tariff)

@@ -8,13 +8,13 @@ import numpy as np
 
 from ...arrays import Floats, Integers, Observations
 from ...errors import InputError
-from ...problem import Episode, Problem
+from ...problem import Episode, Limits, Problem, StateChange
 from ...registry import Task
 from ...tariff.billing import metered_kw, price_series, ratchet_floors_kw
 from ...tariff.charges import PRICE
 from ...tariff.terms import Terms, terms_of
 from ..battery import Battery
-from . import kernels
+from . import kernels, states
 from .history import Calendar, History
 from .parameters import SiteParameters
 from .plot import plot_dispatch
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 #: The observation `month` rises by 1 in this many months, which keeps it small.
 MONTH_SCALE = 300.0
 FORECAST_HOURS = (1, 4, 12)
+#: An observation of 1 in a period's energy is the largest net load for this long: half a month.
+ENERGY_SCALE_HOURS = 360
 
 
 class Situation(NamedTuple):
@@ -57,7 +59,8 @@ def _listed_prices(terms: Terms) -> tuple[Floats, Floats]:
     """Each interval's prices for import and export, with tiers at their first price."""
     tiers = terms.rates.energy_tiers
     first = tiers[terms.period, 0, PRICE] if len(tiers) else 0.0
-    return terms.import_price + first, terms.export_price + first * (terms.tariff.export == "net")
+    credited = first if terms.tariff.export == "net" else 0.0
+    return terms.import_price + first, terms.export_price + credited
 
 
 class Site(Problem[SiteParameters, kernels.Model, Situation]):
@@ -71,9 +74,17 @@ class Site(Problem[SiteParameters, kernels.Model, Situation]):
     observation_limit = kernels.OBSERVATION_LIMIT
     action_names = ("battery_power",)
     info_names = (
-        "cost", "energy_cost", "demand_cost", "standing_cost", "requested_kw", "applied_kw",
-        "net_load_kw", "grid_kw", "charge_kwh",
-    )  # fmt: skip
+        "cost",
+        "energy_cost",
+        "demand_cost",
+        "standing_cost",
+        "requested_kw",
+        "applied_kw",
+        "net_load_kw",
+        "grid_kw",
+        "charge_kwh",
+    )
+    state_info_names = ("charge_kwh",)
 
     def __init__(self, task: Task, parameters: SiteParameters) -> None:
         super().__init__(task, parameters)
@@ -100,31 +111,53 @@ class Site(Problem[SiteParameters, kernels.Model, Situation]):
         self.distinct_episodes = len(months)
         slots, periods = range(self.slots), range(len(terms.rates.energy_tiers))
         self.state_names = (
-            "month", "step", "charge_kwh", "window_sum_kw", "window_steps", "unsettled_kwh",
-            "tiered_cost", "demand_cost", "bill", *(f"peak_{slot}_kw" for slot in slots),
-            *(f"period_{period}_kwh" for period in periods),
-        )  # fmt: skip
+            "month",
+            "step",
+            "charge_kwh",
+            "window_sum_kw",
+            "window_steps",
+            "unsettled_kwh",
+            "tiered_cost",
+            "demand_cost",
+            "bill",
+            *states.peak_names(self.model),
+            *states.period_names(self.model),
+        )
         self.observation_names = (
-            *shown, "charge", *(f"peak_{slot}" for slot in slots),
+            *shown,
+            "charge",
+            *(f"peak_{slot}" for slot in slots),
             *(f"period_{period}_energy" for period in periods),
-            *["window_mean"] * self.model.shows_window, *["unsettled"] * self.model.shows_unsettled,
-        )  # fmt: skip
+        )
+        if self.model.shows_window:
+            self.observation_names += ("window_mean",)
+        if self.model.shows_unsettled:
+            self.observation_names += ("unsettled",)
 
     def _model(self, months: Integers, shown: Floats) -> kernels.Model:
         terms, given, limit = self.terms, self.parameters, self.observation_limit
         income = self.sold_kw * terms.export_price * terms.step_hours - terms.two_way_cost
-        prices, ends = (
-            (terms.import_price, terms.export_price),
-            (terms.closes_window, terms.settles),
-        )
+        columns = {
+            kernels.NET_KW: self.net_kw,
+            kernels.IMPORT_PRICE: terms.import_price,
+            kernels.EXPORT_PRICE: terms.export_price,
+            kernels.FIXED_INCOME: income,
+            kernels.TWO_WAY_KWH: terms.two_way_kwh,
+            kernels.PERIOD: terms.period,
+            kernels.CLOSES_WINDOW: terms.closes_window,
+            kernels.SETTLES: terms.settles,
+        }
+        table = np.empty((len(self.net_kw), len(columns)))
+        for column, values in columns.items():
+            table[:, column] = values
         return kernels.Model(
             battery=Battery(
-                given.capacity_kwh,
-                given.power_kw,
-                given.charge_efficiency,
-                given.discharge_efficiency,
-                1.0,
-                terms.step_hours,
+                capacity_kwh=given.capacity_kwh,
+                power_kw=given.power_kw,
+                charge_efficiency=given.charge_efficiency,
+                discharge_efficiency=given.discharge_efficiency,
+                retention=1.0,
+                step_hours=terms.step_hours,
             ),
             initial_kwh=given.initial_kwh,
             rates=terms.rates,
@@ -134,15 +167,11 @@ class Site(Problem[SiteParameters, kernels.Model, Situation]):
             fixed=terms.fixed,
             minimum=terms.minimum,
             floors_kw=ratchet_floors_kw(terms, self.net_kw),
-            table=np.ascontiguousarray(
-                np.column_stack(
-                    [self.net_kw, *prices, income, terms.two_way_kwh, terms.period, *ends]
-                )
-            ),
+            table=table,
             in_window=terms.in_window,
             shown=shown.clip(-limit, limit).astype(np.float32, order="C"),
             scale_kw=self.scale_kw,
-            scale_kwh=self.scale_kw * 360,
+            scale_kwh=self.scale_kw * ENERGY_SCALE_HOURS,
             shows_unsettled=not terms.settles.all(),
             shows_window=not terms.closes_window.all(),
         )
@@ -175,6 +204,15 @@ class Site(Problem[SiteParameters, kernels.Model, Situation]):
     def load_history(self) -> History:
         return History(self.calendar, self.site.frame["load_kw"].to_numpy())
 
+    def replays_records(self) -> bool:
+        return True
+
+    def state_limits(self) -> dict[str, Limits]:
+        return states.state_limits(self.model)
+
+    def complete_state(self, change: StateChange) -> None:
+        states.complete_state(self.model, change)
+
     def for_training(self) -> "Site":
         if self.parameters.split != "test":
             return self
@@ -184,9 +222,14 @@ class Site(Problem[SiteParameters, kernels.Model, Situation]):
         """Undo the scaling of a batch of observations."""
         values, bounds = observations.astype(np.float64), self.terms.bounds
         column = self.observation_names.index
-        month = np.rint(values[:, 0] * MONTH_SCALE).clip(0, len(bounds) - 2).astype(np.int64)
+        month = (
+            np.rint(values[:, column("month")] * MONTH_SCALE)
+            .clip(0, len(bounds) - 2)
+            .astype(np.int64)
+        )
         length = bounds[month + 1] - bounds[month]
-        into = np.rint((values[:, 1] + 1) / 2 * length).clip(0, length - 1).astype(np.int64)
+        elapsed = (values[:, column("time_of_month")] + 1) / 2
+        into = np.rint(elapsed * length).clip(0, length - 1).astype(np.int64)
         charge = column("charge")
         return Situation(
             month=month,

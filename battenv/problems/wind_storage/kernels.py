@@ -16,6 +16,11 @@ from ...problem import clip, report
 
 # Columns of the state.
 HOUR, CHARGE, COST_SO_FAR, PRICE_FACTOR, WIND_FACTOR, DEMAND_FACTOR, PRICE, WIND, DEMAND = range(9)
+# Columns of the observation. Only the CVaR and VaR tasks have the last.
+SEEN_TIME, SEEN_CLOSING, SEEN_SINE, SEEN_COSINE, SEEN_OUTLOOK, SEEN_CHARGE, SEEN_PRICE = range(7)
+SEEN_PRICE_FACTOR, SEEN_WIND_FACTOR, SEEN_DEMAND, SEEN_EXCESS = range(7, 11)
+# Columns of the model's table of jumps.
+CHANCE_OF_MORE, SHOCK_MEAN, SHOCK_STD = range(3)
 # Columns of the model's calendar, which has a row for each hour and one for the end.
 SEASONAL_PRICE, SEASONAL_DEMAND, DAY_SINE, DAY_COSINE, OUTLOOK, CLOSING = range(6)
 # The forms of the reward.
@@ -23,6 +28,7 @@ MEAN, CVAR, VAR = range(3)
 
 OBSERVATION_LIMIT = 10.0
 _DRAWS_PER_HOUR = 4
+_JUMP_DRAW, _PRICE_DRAW, _WIND_DRAW, _DEMAND_DRAW = range(_DRAWS_PER_HOUR)
 
 
 class Device(NamedTuple):
@@ -118,23 +124,25 @@ def price_at(model: Model, hour: int, price_factor: float) -> float:
 @inlined
 def next_price_factor(model: Model, key: np.uint64, hour: int, factor: float) -> float:
     # Given the number of jumps, they and the diffusion add up to one normal shock.
-    jumps, chance = model.jumps, uniform(key, _DRAWS_PER_HOUR * hour)
-    count = int(chance < jumps[0, 0]) + int(chance < jumps[1, 0])
-    while chance < jumps[count, 0]:
+    jumps, chance = model.jumps, uniform(key, _DRAWS_PER_HOUR * hour + _JUMP_DRAW)
+    # The first two are counted without a branch, which the processor would mispredict.
+    count = int(chance < jumps[0, CHANCE_OF_MORE]) + int(chance < jumps[1, CHANCE_OF_MORE])
+    while chance < jumps[count, CHANCE_OF_MORE]:
         count += 1
-    shock = jumps[count, 1] + jumps[count, 2] * normal(key, _DRAWS_PER_HOUR * hour + 1)
+    draw = normal(key, _DRAWS_PER_HOUR * hour + _PRICE_DRAW)
+    shock = jumps[count, SHOCK_MEAN] + jumps[count, SHOCK_STD] * draw
     return model.price_persistence * factor + shock
 
 
 @inlined
 def next_wind_factor(model: Model, key: np.uint64, hour: int, factor: float) -> float:
-    shock = model.wind_shock * normal(key, _DRAWS_PER_HOUR * hour + 2)
+    shock = model.wind_shock * normal(key, _DRAWS_PER_HOUR * hour + _WIND_DRAW)
     return model.wind_correlation * factor + shock
 
 
 @inlined
 def next_demand_factor(model: Model, key: np.uint64, hour: int, factor: float) -> float:
-    shock = model.demand_shock_mwh * normal(key, _DRAWS_PER_HOUR * hour + 3)
+    shock = model.demand_shock_mwh * normal(key, _DRAWS_PER_HOUR * hour + _DEMAND_DRAW)
     return model.demand_correlation * factor + shock
 
 
@@ -147,10 +155,13 @@ def flows_mwh(
     charged, discharged = max(drawn, 0.0), max(-drawn, 0.0)
     wind_to_storage, storage_to_demand = min(surplus, charged), min(shortfall, discharged)
     return (
-        shortfall - storage_to_demand, charged - wind_to_storage,
-        surplus - wind_to_storage, wind_to_storage,
-        storage_to_demand, discharged - storage_to_demand,
-    )  # fmt: skip
+        shortfall - storage_to_demand,
+        charged - wind_to_storage,
+        surplus - wind_to_storage,
+        wind_to_storage,
+        storage_to_demand,
+        discharged - storage_to_demand,
+    )
 
 
 @inlined
@@ -161,7 +172,7 @@ def _reward(model: Model, cost_before: float, cost: float, ended: bool) -> float
     threshold, first_excess = model.threshold, max(-model.threshold, 0.0)
     before, after = max(cost_before - threshold, 0.0), max(cost_before + cost - threshold, 0.0)
     if model.reward_form == VAR and ended:
-        after = model.scales.cost * (after > 0.0)
+        after = model.scales.cost if after > 0.0 else 0.0
     # The constant is spread over the episode: paid at once, it would dwarf every other reward.
     constant = (threshold + model.tail_weight * first_excess) * (1.0 / model.hours)
     return model.tail_weight * (before - after) - constant
@@ -193,19 +204,22 @@ def observe(model: Model, state: Floats, observation: Observations) -> None:
     per_hour, per_mwh = 2.0 / model.hours, 2.0 / (device.max_mwh - device.min_mwh)
     for row in range(len(state)):
         hour, above_centre = int(state[row, HOUR]), state[row, PRICE] - scales.price_centre
-        observation[row, 0] = hour * per_hour - 1.0
-        observation[row, 1] = calendar[hour, CLOSING]
-        observation[row, 2] = calendar[hour, DAY_SINE]
-        observation[row, 3] = calendar[hour, DAY_COSINE]
-        observation[row, 4] = calendar[hour, OUTLOOK]
-        observation[row, 5] = (state[row, CHARGE] - device.min_mwh) * per_mwh - 1.0
-        observation[row, 6] = _bounded(above_centre * (1.0 / scales.price))
-        observation[row, 7] = _bounded(state[row, PRICE_FACTOR] * (1.0 / scales.price_factor))
-        observation[row, 8] = _bounded(state[row, WIND_FACTOR] * (1.0 / scales.wind_factor))
-        observation[row, 9] = _bounded(state[row, DEMAND] * (1.0 / scales.demand_mwh) - 1.0)
+        observation[row, SEEN_TIME] = hour * per_hour - 1.0
+        observation[row, SEEN_CLOSING] = calendar[hour, CLOSING]
+        observation[row, SEEN_SINE] = calendar[hour, DAY_SINE]
+        observation[row, SEEN_COSINE] = calendar[hour, DAY_COSINE]
+        observation[row, SEEN_OUTLOOK] = calendar[hour, OUTLOOK]
+        observation[row, SEEN_CHARGE] = (state[row, CHARGE] - device.min_mwh) * per_mwh - 1.0
+        observation[row, SEEN_PRICE] = _bounded(above_centre * (1.0 / scales.price))
+        price_factor = state[row, PRICE_FACTOR] * (1.0 / scales.price_factor)
+        wind_factor = state[row, WIND_FACTOR] * (1.0 / scales.wind_factor)
+        demand = state[row, DEMAND] * (1.0 / scales.demand_mwh) - 1.0
+        observation[row, SEEN_PRICE_FACTOR] = _bounded(price_factor)
+        observation[row, SEEN_WIND_FACTOR] = _bounded(wind_factor)
+        observation[row, SEEN_DEMAND] = _bounded(demand)
         if model.reward_form != MEAN:
             excess = state[row, COST_SO_FAR] - model.threshold
-            observation[row, 10] = _bounded(excess * (1.0 / scales.cost))
+            observation[row, SEEN_EXCESS] = _bounded(excess * (1.0 / scales.cost))
 
 
 @lean_kernel

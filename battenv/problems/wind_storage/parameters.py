@@ -16,9 +16,13 @@ MAX_LOG_PRICE_MOVE = 25.0
 # Written by scripts/fit_wind_storage.py.
 _MARKET = json.loads(files(__package__).joinpath("market.json").read_text())
 _SEASON_LENGTHS = {
-    "price_by_hour": 24, "price_by_day": 7, "price_by_month": 12,
-    "demand_by_hour_mwh": 24, "demand_by_day_mwh": 7, "demand_by_month_mwh": 12,
-}  # fmt: skip
+    "price_by_hour": 24,
+    "price_by_day": 7,
+    "price_by_month": 12,
+    "demand_by_hour_mwh": 24,
+    "demand_by_day_mwh": 7,
+    "demand_by_month_mwh": 12,
+}
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,9 +23,14 @@ def plot_week(problem: "WindStorage", episode: Episode, figure: "Figure") -> Non
     for sign, label, marker, color in ((1, "charge", "^", "green"), (-1, "discharge", "v", "red")):
         traded = sign * infos["applied_mwh"] > 1e-5 * problem.parameters.capacity_mwh
         market.scatter(
-            edges[:-1][traded] + 0.5, prices[traded], s=14, marker=marker, color=f"tab:{color}",
-            label=label, zorder=3,
-        )  # fmt: skip
+            edges[:-1][traded] + 0.5,
+            prices[traded],
+            s=14,
+            marker=marker,
+            color=f"tab:{color}",
+            label=label,
+            zorder=3,
+        )
     market.set(ylabel="price per MWh", title=f"Cost so far: {infos['cost'].sum():,.0f}")
     site.stairs(states["wind_mwh"][:-1], edges, fill=True, alpha=0.5, label="wind")
     site.stairs(infos["curtailed_mwh"], edges, fill=True, color="tab:red", label="curtailed")

@@ -1,18 +1,19 @@
 """The wind-and-storage problem: its model, its names, and the way back from observations."""
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats, Integers, Observations
+from ...errors import InputError
 from ...jit import kernel
-from ...problem import Episode, Problem
+from ...problem import Episode, Limits, Problem, StateChange, index_below
 from ...registry import Task
 from . import kernels
 from .factors import Factor, price_factor
 from .kernels import Device, Farm, Scales, farm_output_mwh
-from .parameters import WindStorageParameters
+from .parameters import MAX_LOG_PRICE_MOVE, WindStorageParameters
 from .plot import plot_week
 
 if TYPE_CHECKING:
@@ -105,14 +106,28 @@ class WindStorage(Problem[WindStorageParameters, kernels.Model, Situation]):
     observation_limit = kernels.OBSERVATION_LIMIT
     action_names = ("storage_move",)
     state_names = (
-        "hour", "charge_mwh", "cost_so_far", "price_factor", "wind_factor", "demand_factor",
-        "price", "wind_mwh", "demand_mwh",
-    )  # fmt: skip
+        "hour",
+        "charge_mwh",
+        "cost_so_far",
+        "price_factor",
+        "wind_factor",
+        "demand_factor",
+        "price",
+        "wind_mwh",
+        "demand_mwh",
+    )
     info_names = (
-        "cost", "requested_mwh", "applied_mwh", "grid_to_demand_mwh", "grid_to_storage_mwh",
-        "wind_to_grid_mwh", "wind_to_storage_mwh", "storage_to_demand_mwh", "storage_to_grid_mwh",
+        "cost",
+        "requested_mwh",
+        "applied_mwh",
+        "grid_to_demand_mwh",
+        "grid_to_storage_mwh",
+        "wind_to_grid_mwh",
+        "wind_to_storage_mwh",
+        "storage_to_demand_mwh",
+        "storage_to_grid_mwh",
         "curtailed_mwh",
-    )  # fmt: skip
+    )
 
     def __init__(self, task: Task, parameters: WindStorageParameters) -> None:
         super().__init__(task, parameters)
@@ -122,10 +137,19 @@ class WindStorage(Problem[WindStorageParameters, kernels.Model, Situation]):
         self.wind_factor = Factor(parameters.wind_correlation, parameters.wind_shock)
         self.model = self._model()
         self.observation_names = (
-            "time", "closing", "day_sine", "day_cosine", "price_outlook", "charge", "price",
-            "price_factor", "wind_factor", "demand",
-            *(() if task.objective == "mean" else ("cost_over_threshold",)),
-        )  # fmt: skip
+            "time",
+            "closing",
+            "day_sine",
+            "day_cosine",
+            "price_outlook",
+            "charge",
+            "price",
+            "price_factor",
+            "wind_factor",
+            "demand",
+        )
+        if task.objective != "mean":
+            self.observation_names += ("cost_over_threshold",)
         steady_price = not self.price_factor.std(1)
         if steady_price and not parameters.wind_shock and not parameters.demand_shock_mwh:
             self.distinct_episodes = 1
@@ -162,9 +186,8 @@ class WindStorage(Problem[WindStorageParameters, kernels.Model, Situation]):
         price_std = math.hypot(level * factor_std, typical_prices.std())
         low, high = self.price_factor.span(hours, tail=1e-12)
         # A quarter of the farm's rating, and a cycle of the store each day.
-        traded_mwh = hours * farm.rated_mw / 4 + (device.max_mwh - device.min_mwh) * (
-            1 + hours / 24
-        )
+        cycled_mwh = (device.max_mwh - device.min_mwh) * (1 + hours / 24)
+        traded_mwh = hours * farm.rated_mw / 4 + cycled_mwh
         cost = traded_mwh * (np.abs(typical_prices).mean() + price_std) / 4
         return Scales(
             price_centre=float(typical_prices.mean()),
@@ -175,12 +198,50 @@ class WindStorage(Problem[WindStorageParameters, kernels.Model, Situation]):
             cost=max(float(cost), abs(self.parameters.threshold) / 2, 1e-6),
         )
 
-    def price(self, hour: Any, factor: Any) -> Floats:
+    def state_limits(self) -> dict[str, Limits]:
+        device = self.model.device
+        return {
+            **dict.fromkeys(self.state_names, Limits()),
+            "hour": index_below(self.horizon),
+            "charge_mwh": Limits(device.min_mwh, device.max_mwh),
+            "price_factor": Limits(-2 * MAX_LOG_PRICE_MOVE, 2 * MAX_LOG_PRICE_MOVE),
+            "wind_mwh": Limits(0.0, self.model.farm.rated_mw),
+            "demand_mwh": Limits(low=0.0),
+        }
+
+    def complete_state(self, change: StateChange) -> None:
+        hour, farm, calendar = change.indices("hour"), self.model.farm, self.model.calendar
+        if "price" in change.given and "price_factor" not in change.given:
+            change.default("price_factor", self._factor_of_price(hour, change["price"]))
+        change.derive("price", self.price(hour, change["price_factor"]), "hour and price_factor")
+
+        if "wind_mwh" in change.given and farm.mw_per_speed_cubed > 0:
+            speed = np.cbrt(change["wind_mwh"] / farm.mw_per_speed_cubed)
+            change.default("wind_factor", np.sqrt(speed) - farm.root_mean)
+        change.derive("wind_mwh", self.wind_mwh(change["wind_factor"]), "wind_factor")
+
+        seasonal_mwh = calendar[hour, kernels.SEASONAL_DEMAND]
+        if "demand_mwh" in change.given:
+            change.default("demand_factor", change["demand_mwh"] - seasonal_mwh)
+        demand_mwh = np.maximum(seasonal_mwh + change["demand_factor"], 0.0)
+        change.derive("demand_mwh", demand_mwh, "hour and demand_factor")
+
+    def _factor_of_price(self, hour: Integers, price: Floats) -> Floats:
+        seasonal = self.model.calendar[hour, kernels.SEASONAL_PRICE]
+        too_low = price <= seasonal
+        if too_low.any():
+            raise InputError(
+                f"state price must be above the hour's seasonal part, {seasonal[too_low][0]:.12g}, "
+                f"got {price[too_low][0]:.12g}"
+            )
+        return np.log(price - seasonal) - self.model.price_log_mean
+
+    def price(self, hour: int | Integers, factor: float | Floats) -> Floats:
         """The price at these hours and values of its factor."""
         seasonal = self.model.calendar[hour, kernels.SEASONAL_PRICE]
         return seasonal + np.exp(self.model.price_log_mean + factor)
 
-    def expected_next_price(self, hour: Any, factor: Any) -> Floats:
+    def expected_next_price(self, hour: int | Integers, factor: float | Floats) -> Floats:
         """The next hour's price, expected from this hour's factor, in closed form."""
         dynamics = self.price_factor
         return self.price(hour + 1, dynamics.persistence * factor + dynamics.step_cumulant(1.0))
