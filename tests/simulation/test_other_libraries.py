@@ -30,6 +30,7 @@ def test_torchrl_plays_an_episode():
 @pytest.mark.filterwarnings("ignore::UserWarning")  # Minari asks for an author and a description
 def test_minari_records_infos(tmp_path, monkeypatch):
     minari = pytest.importorskip("minari")
+    pytest.importorskip("jax")
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     env = minari.DataCollector(gym.make(DAY, initial_kwh=2.0), record_infos=True)
     for options in (None, {"minari_autoseed": False}):

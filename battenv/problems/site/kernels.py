@@ -41,6 +41,8 @@ class Model(NamedTuple):
     #: What an observation of 1 stands for.
     scale_kw: float
     scale_kwh: float
+    #: How many periods' energy is observed: all if their prices are tiered, and else none.
+    shown_periods: int
     shows_unsettled: bool
     shows_window: bool
 
@@ -66,7 +68,7 @@ def observe(model: Model, state: Floats, observation: Observations) -> None:
             observation[row, column] = model.shown[step, column]
         observation[row, fixed] = state[row, CHARGE] * per_kwh - 1.0
         column = fixed + 1
-        for total in range(state.shape[1] - PEAKS):
+        for total in range(slots + model.shown_periods):
             scale = per_kw if total < slots else 1.0 / model.scale_kwh
             observation[row, column] = clip(state[row, PEAKS + total] * scale, -limit, limit)
             column += 1

@@ -109,7 +109,7 @@ class Site(Problem[SiteParameters, kernels.Model, Situation]):
         self.model = self._model(months, np.column_stack([*shown.values()]))
         self.horizon = int(np.diff(terms.bounds)[months].max())
         self.distinct_episodes = len(months)
-        slots, periods = range(self.slots), range(len(terms.rates.energy_tiers))
+        slots, periods = range(self.slots), range(self.model.shown_periods)
         self.state_names = (
             "month",
             "step",
@@ -172,6 +172,7 @@ class Site(Problem[SiteParameters, kernels.Model, Situation]):
             shown=shown.clip(-limit, limit).astype(np.float32, order="C"),
             scale_kw=self.scale_kw,
             scale_kwh=self.scale_kw * ENERGY_SCALE_HOURS,
+            shown_periods=len(terms.rates.energy_tiers) if terms.tariff.is_tiered else 0,
             shows_unsettled=not terms.settles.all(),
             shows_window=not terms.closes_window.all(),
         )
