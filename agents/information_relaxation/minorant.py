@@ -57,5 +57,4 @@ def below_at(table: Floats, points: Points, limits: Floats) -> Floats:
         points: The other vertices, the same for every path.
         limits: The function there, as paths × points.
     """
-    arrays = table, points.nodes, points.weights, limits
-    return _lowered(*(np.ascontiguousarray(array) for array in arrays))
+    return _lowered(table, points.nodes, points.weights, limits)

@@ -6,7 +6,7 @@ Every row is a polynomial, read as a linear function of the moments.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from itertools import groupby
 
 import clarabel
 import numpy as np
@@ -19,6 +19,8 @@ from .polynomial import Monomial, Polynomial, times
 
 #: A polynomial, and the monomials whose pairs it multiplies to give a semidefinite matrix.
 Block = tuple[Polynomial, Sequence[Monomial]]
+#: Up to this size of block, Clarabel's simplest linear solver is used.
+_LARGEST_FOR_QDLDL = 20
 _ACCURATE = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
 _INFEASIBLE = (clarabel.SolverStatus.PrimalInfeasible, clarabel.SolverStatus.AlmostPrimalInfeasible)
 
@@ -39,7 +41,7 @@ def block_rows(block: Block) -> list[Polynomial]:
     ]
 
 
-def as_matrix(rows: Sequence[Polynomial], columns: dict[Monomial, int]) -> Any:
+def as_matrix(rows: Sequence[Polynomial], columns: dict[Monomial, int]) -> sparse.csr_array:
     """Rows × moments. A monomial not yet in `columns` joins it."""
     indices = [columns.setdefault(m, len(columns)) for row in rows for m in row.terms]
     values = [value for row in rows for value in row.terms.values()]
@@ -77,38 +79,43 @@ def _onto_cones(dual: Floats, sizes: Integers) -> Floats:
     return projected
 
 
-def _cones(equalities: int, sizes: Integers) -> list[Any]:
-    cones, scalars = [clarabel.ZeroConeT(equalities)], 0
-    for size in [*sizes.tolist(), 0]:
+def _cones(equalities: int, sizes: Integers) -> list[object]:
+    """Clarabel's cones. A run of 1 × 1 blocks is one nonnegative cone."""
+    cones = [clarabel.ZeroConeT(equalities)]
+    for size, run in groupby(sizes.tolist()):
         if size == 1:
-            scalars += 1
-            continue
-        cones += [clarabel.NonnegativeConeT(scalars)] if scalars else []
-        cones += [clarabel.PSDTriangleConeT(size)] if size else []
-        scalars = 0
+            cones.append(clarabel.NonnegativeConeT(len(list(run))))
+        elif size > 1:
+            cones.extend(clarabel.PSDTriangleConeT(size) for _ in run)
     return cones
 
 
-def _settings(tolerance: float, largest_block: int, careful: bool) -> Any:
+def _settings(tolerance: float, largest_block: int, careful: bool) -> clarabel.DefaultSettings:
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
     settings.chordal_decomposition_enable = False
-    settings.direct_solve_method = "qdldl" if largest_block <= 20 else "auto"
+    settings.direct_solve_method = "qdldl" if largest_block <= _LARGEST_FOR_QDLDL else "auto"
     settings.iterative_refinement_enable = careful
     return settings
 
 
 def minimise(
-    cost: Floats, equalities: Any, targets: Floats, blocks: Any, sizes: Integers, tolerance: float
+    cost: Floats,
+    equalities: sparse.sparray,
+    targets: Floats,
+    blocks: sparse.sparray,
+    sizes: Integers,
+    tolerance: float,
 ) -> Answer:
     """Minimise cost·y with equalities y = targets, and blocks y semidefinite in these sizes."""
     matrix = sparse.vstack([equalities, -blocks], format="csc")
     limits = np.concatenate([targets, np.zeros(blocks.shape[0])])
-    program = sparse.csc_array((cost.size, cost.size)), cost, matrix, limits
+    no_quadratic = sparse.csc_array((cost.size, cost.size))
+    cones = _cones(len(targets), sizes)
     for careful in (False, True):  # refining each linear solve is slower, and seldom needed
         settings = _settings(tolerance, sizes.max(), careful)
-        found = clarabel.DefaultSolver(*program, _cones(len(targets), sizes), settings).solve()
+        found = clarabel.DefaultSolver(no_quadratic, cost, matrix, limits, cones, settings).solve()
         if found.status == clarabel.SolverStatus.Solved:
             break
     dual = np.array(found.z)

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from battenv.arrays import Floats
 from battenv.errors import InputError
@@ -50,7 +50,7 @@ class Uniform(Law):
 class Discrete(Law):
     """A few values, or a sample. They are equally likely unless `probabilities` is given."""
 
-    def __init__(self, values: Any, probabilities: Any = None) -> None:
+    def __init__(self, values: ArrayLike, probabilities: ArrayLike | None = None) -> None:
         values = check_array("values", values)
         if not values.size:
             raise InputError("values must not be empty")
@@ -69,9 +69,15 @@ class Discrete(Law):
         return generator.choice(self.values, count, p=self.probabilities)
 
 
-def check_laws(name: str, given: Any) -> list[Law]:
+#: A law or a number for each variable. With one variable, it need not be in a list.
+Laws = Law | float | Sequence[Law | float] | Floats
+
+
+def check_laws(name: str, given: Laws) -> list[Law]:
     """One law for each variable. A number stands for itself."""
-    entries = given if isinstance(given, Sequence) or np.ndim(given) else [given]
+    entries = (
+        given if isinstance(given, Sequence) else np.atleast_1d(np.asarray(given, dtype=object))
+    )
     return [
         entry if isinstance(entry, Law) else Discrete([check_number(f"{name}[{place}]", entry)])
         for place, entry in enumerate(entries)
@@ -86,18 +92,18 @@ class Box:
     radius: Floats
 
     @classmethod
-    def between(cls, low: Any, high: Any) -> "Box":
+    def between(cls, low: ArrayLike, high: ArrayLike) -> "Box":
         radius = np.subtract(high, low) / 2
         return cls(np.add(low, radius), np.where(radius > 0, radius, 1.0))
 
     def __len__(self) -> int:
         return len(self.centre)
 
-    def to_unit(self, values: Any) -> Any:
-        return (values - self.centre) / self.radius
+    def to_unit(self, values: ArrayLike) -> Floats:
+        return (np.asarray(values) - self.centre) / self.radius
 
-    def from_unit(self, units: Any) -> Any:
-        return units * self.radius + self.centre
+    def from_unit(self, units: ArrayLike) -> Floats:
+        return np.asarray(units) * self.radius + self.centre
 
     def moment(self, laws: Sequence[Law] | Mapping[int, Law], monomial: Monomial) -> float:
         """The mean of a monomial of independent variables, scaled to the unit box."""

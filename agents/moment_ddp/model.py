@@ -5,19 +5,24 @@ import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from battenv.errors import InputError
 from battenv.parameters import check_array, check_integer
 
-from .laws import Box, check_laws
+from .laws import Box, Laws, check_laws
 from .polynomial import Monomial, Polynomial, product
 
 MAX_HORIZON = 10_000
 MAX_VARIABLES = 100
 MAX_NOISES_PER_STATE = 6
+#: As a share of a state's range. Scaling a state to the unit box can err by about this.
+_STATE_ROUNDING = 1e-9
+
+#: A user's function, which is called on arrays of polynomials and returns one or several.
+Traced = Callable[..., object]
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,7 @@ class Stage:
     constraints: list[Polynomial]
 
 
-def _check_box(name: str, ranges: Any) -> Box:
+def _check_box(name: str, ranges: ArrayLike) -> Box:
     limits = np.atleast_2d(check_array(name, ranges, ndim=(1, 2)))
     if limits.shape[1] != 2 or not 1 <= len(limits) <= MAX_VARIABLES:
         raise InputError(f"{name} must be a (low, high) pair, or up to {MAX_VARIABLES} of them")
@@ -41,7 +46,7 @@ def _check_box(name: str, ranges: Any) -> Box:
     return Box.between(*limits.T)
 
 
-def _trace(name: str, function: Any, stage: int, *arguments: Any) -> list[Polynomial]:
+def _trace(name: str, function: Traced, stage: int, *arguments: object) -> list[Polynomial]:
     """Call a user's function on polynomials; it gets the stage if it has a parameter `t`."""
     if not callable(function):
         raise InputError(f"{name} must be a function, got {function!r}")
@@ -49,7 +54,9 @@ def _trace(name: str, function: Any, stage: int, *arguments: Any) -> list[Polyno
     try:
         returned = function(*arguments, **clock)
         parts = returned if isinstance(returned, list | tuple) else [returned]
-        traced = [Polynomial.of(each) for part in parts for each in np.ravel(part)]
+        traced = [
+            Polynomial.of(each) for part in parts for each in np.array(part, dtype=object).flat
+        ]
     except TypeError as error:
         raise InputError(f"{name} is not a polynomial in its arguments: {error}") from error
     if not all(np.isfinite(list(each.terms.values())).all() for each in traced):
@@ -57,7 +64,7 @@ def _trace(name: str, function: Any, stage: int, *arguments: Any) -> list[Polyno
     return traced
 
 
-def _trace_one(name: str, function: Any, stage: int, *arguments: Any) -> Polynomial:
+def _trace_one(name: str, function: Traced, stage: int, *arguments: object) -> Polynomial:
     traced = _trace(name, function, stage, *arguments)
     if len(traced) != 1:
         raise InputError(f"{name} must return one value, got {len(traced)}")
@@ -65,12 +72,11 @@ def _trace_one(name: str, function: Any, stage: int, *arguments: Any) -> Polynom
 
 
 def _distinct_limits(constraints: Sequence[Polynomial]) -> list[Polynomial]:
-    """Scaled alike, less repeats and those that the unit box implies."""
+    """The constraints at a common scale, without repeats or those that the unit box implies."""
     kept = {}
     for each in constraints:
-        constant = each.terms.get((), 0.0)
-        if constant < each.swing * (1 - 1e-12):
-            scaled = each / (each.swing or -constant)
+        if each.constant < each.swing * (1 - 1e-12):
+            scaled = each / (each.swing or -each.constant)
             kept[frozenset((m, round(value, 12)) for m, value in scaled.terms.items())] = scaled
     return list(kept.values())
 
@@ -87,14 +93,14 @@ class PolynomialProblem:
         self,
         *,
         horizon: int,
-        states: Any,
-        actions: Any,
-        initial_state: Any,
-        dynamics: Callable[..., Any],
-        cost: Callable[..., Any],
-        constraints: Callable[..., Any] | None = None,
-        final_cost: Callable[..., Any] | None = None,
-        noise: Any = None,
+        states: ArrayLike,
+        actions: ArrayLike,
+        initial_state: Laws,
+        dynamics: Traced,
+        cost: Traced,
+        constraints: Traced | None = None,
+        final_cost: Traced | None = None,
+        noise: Laws | None = None,
     ) -> None:
         self.horizon = check_integer("horizon", horizon, at_least=1, at_most=MAX_HORIZON)
         self.states, self.actions = _check_box("states", states), _check_box("actions", actions)
@@ -113,16 +119,25 @@ class PolynomialProblem:
         if len(laws) != count:
             raise InputError(f"initial_state must have {count} entries, got {len(laws)}")
         ends = self.states.to_unit(np.array([[law.low, law.high] for law in laws]).T)
-        for place in np.flatnonzero(np.abs(ends).max(axis=0) > 1 + 1e-12):
-            raise InputError(f"initial_state[{place}] must lie within states[{place}]")
+        for place, reach in enumerate(np.abs(ends).max(axis=0)):
+            if reach > 1 + _STATE_ROUNDING:
+                raise InputError(f"initial_state[{place}] must lie within states[{place}]")
 
-    def _stage(self, t: int, dynamics: Any, cost: Any, constraints: Any, final_cost: Any) -> Stage:
+    def _stage(
+        self,
+        t: int,
+        dynamics: Traced,
+        cost: Traced,
+        constraints: Traced | None,
+        final_cost: Traced | None,
+    ) -> Stage:
         numbers = itertools.count()
         x, u, v = (
             box.from_unit(np.array([Polynomial.variable(next(numbers)) for _ in box.centre]))
             for box in (self.states, self.actions, self.noise_box)
         )
-        following = _trace("dynamics", dynamics, t, *((x, u, v) if self.noise else (x, u)))
+        arguments = (x, u, v) if self.noise else (x, u)
+        following = _trace("dynamics", dynamics, t, *arguments)
         if len(following) != len(x):
             raise InputError(f"dynamics must return {len(x)} values, got {len(following)}")
         paid = _trace_one("cost", cost, t, x, u)
@@ -130,10 +145,17 @@ class PolynomialProblem:
             paid += self.expected(_trace_one("final_cost", final_cost, t + 1, np.array(following)))
         scaled = list(self.states.to_unit(np.array(following)))
         limits = [] if constraints is None else _trace("constraints", constraints, t, x, u)
-        limits += [
-            1 + sign * end for f in scaled for end in self._at_corners(f) for sign in (1, -1)
-        ]
+        for next_state in scaled:
+            limits += self._state_limits(next_state)
         return Stage(paid, scaled, _distinct_limits(limits))
+
+    def _state_limits(self, next_state: Polynomial) -> list[Polynomial]:
+        """What keeps a scaled state in [-1, 1], less the limits that only rounding could break.
+
+        One that is 0 but for rounding would otherwise be scaled up to −1 >= 0.
+        """
+        limits = [1 + sign * end for end in self._at_corners(next_state) for sign in (1, -1)]
+        return [each for each in limits if each.constant - each.swing < -_STATE_ROUNDING]
 
     def _at_corners(self, following: Polynomial) -> list[Polynomial]:
         """A next state at each corner of the noise's range."""

@@ -19,6 +19,11 @@ from .settings import Settings
 MAX_BLOCK = 120
 #: The largest share of a backward pass's states that is spread over the whole box.
 MOST_BLUR = 0.05
+#: A failed solve is tried again with this many times the blur, until it has reached the limit.
+_RETRY_GROWTH = 30
+_LAST_RETRY_BLUR = 1e-2
+#: For each pair of a block's entries.
+_BYTES_PER_PAIR = 100.0
 
 
 def _check_degrees(problem: PolynomialProblem, settings: Settings) -> None:
@@ -55,8 +60,9 @@ def _check_size(
                 f"order={order} with these variables needs a matrix of {max(sizes):,} rows, "
                 f"and the limit is {MAX_BLOCK}"
             )
-        stage_bytes.append(sum(100.0 * comb(size + 1, 2) ** 2 for size in sizes))
-    check_memory("order and warm_start", (sum if settings.warm_start else max)(stage_bytes))
+        stage_bytes.append(sum(_BYTES_PER_PAIR * comb(size + 1, 2) ** 2 for size in sizes))
+    needed_bytes = sum(stage_bytes) if settings.warm_start else max(stage_bytes)
+    check_memory("order and warm_start", needed_bytes)
 
 
 class Passes:
@@ -109,8 +115,8 @@ class Passes:
         try:
             return run_stages([self._choices[t]], end, arrivals, self._tolerance)
         except SolverError as error:
-            if blur < 1e-2:  # the stage before may have left moments that are slightly impossible
-                return self._run(t, moments, 30 * blur)
+            if blur < _LAST_RETRY_BLUR:  # the stage before may have left impossible moments
+                return self._run(t, moments, _RETRY_GROWTH * blur)
             raise SolverError(f"at stage {t}, {error}") from None
 
     def backward(self, moments: Floats, blur: float) -> float:

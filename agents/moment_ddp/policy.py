@@ -40,7 +40,13 @@ class StageChoice:
     ) -> None:
         stage, self._t, self._actions = problem.stages[t], t, len(problem.actions)
         expected = problem.expected_next(stage, basis)
-        totals = [sum(map(Polynomial.__mul__, expected, cut.tolist()), stage.cost) for cut in cuts]
+        totals = [
+            sum(
+                (term * weight for term, weight in zip(expected, cut.tolist(), strict=True)),
+                stage.cost,
+            )
+            for cut in cuts
+        ]
         scale = stage.cost.swing or max(each.swing for each in totals) or 1.0
         self._table = Table(
             [*(-each / scale for each in totals), *stage.constraints], problem.variables
@@ -53,7 +59,8 @@ class StageChoice:
 
     def _descend(self, state: Floats, start: Floats) -> Floats:
         """SLSQP on the action and a height, which is measured from the start's total."""
-        table, lifted, base = self._table, self._is_total * 1.0, self._total(state, start)[0]
+        table, lifted = self._table, self._is_total.astype(np.float64)
+        base, _ = self._total(state, start)
 
         def slack(guess: Floats) -> Floats:
             return table.values(np.concatenate([state, guess[:-1]])) + lifted * (base + guess[-1])
@@ -82,4 +89,4 @@ class StageChoice:
         allowed = [place for place, (_, feasible) in enumerate(totals) if feasible]
         if not allowed:
             raise SolverError(f"at stage {self._t}, no start led to a feasible action")
-        return found[min(allowed, key=totals.__getitem__)]
+        return found[min(allowed, key=lambda place: totals[place])]

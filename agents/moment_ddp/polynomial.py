@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import combinations_with_replacement
 from numbers import Real
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from battenv.arrays import Floats
 
 #: Variables' numbers in increasing order, repeated for powers: (0, 0, 2) is v₀²v₂.
 Monomial = tuple[int, ...]
+MAX_POWER = 32
+#: A sum this small beside its terms is 0 but for rounding, and must not pass for a coefficient.
+_CANCELLED = 1e-14
 
 
 class NotPolynomial(TypeError):
@@ -42,7 +45,7 @@ class Polynomial:
         self.terms = {monomial: value for monomial, value in terms.items() if value}
 
     @classmethod
-    def of(cls, value: Any) -> "Polynomial":
+    def of(cls, value: object) -> "Polynomial":
         """A number as a constant, and a polynomial as it is."""
         if isinstance(value, Polynomial):
             return value
@@ -61,6 +64,10 @@ class Polynomial:
     @property
     def variables(self) -> set[int]:
         return {variable for monomial in self.terms for variable in monomial}
+
+    @property
+    def constant(self) -> float:
+        return self.terms.get((), 0.0)
 
     @property
     def swing(self) -> float:
@@ -83,15 +90,16 @@ class Polynomial:
                 terms[monomial[:place] + monomial[place + 1 :]] = value * monomial.count(variable)
         return Polynomial(terms)
 
-    def __add__(self, other: Any) -> "Polynomial":
+    def __add__(self, other: object) -> "Polynomial":
         if isinstance(other, np.ndarray):
             return NotImplemented
         terms = dict(self.terms)
         for monomial, value in Polynomial.of(other).terms.items():
-            terms[monomial] = terms.get(monomial, 0.0) + value
+            total = terms.get(monomial, 0.0) + value
+            terms[monomial] = total if abs(total) > _CANCELLED * abs(value) else 0.0
         return Polynomial(terms)
 
-    def __mul__(self, other: Any) -> "Polynomial":
+    def __mul__(self, other: object) -> "Polynomial":
         if isinstance(other, np.ndarray):
             return NotImplemented
         terms: dict[Monomial, float] = defaultdict(float)
@@ -109,23 +117,23 @@ class Polynomial:
     def __pos__(self) -> "Polynomial":
         return self
 
-    def __sub__(self, other: Any) -> "Polynomial":
+    def __sub__(self, other: "Polynomial | float") -> "Polynomial":
         return self + -other
 
-    def __rsub__(self, other: Any) -> "Polynomial":
+    def __rsub__(self, other: object) -> "Polynomial":
         return -self + other
 
-    def __truediv__(self, other: Any) -> "Polynomial":
+    def __truediv__(self, other: "Polynomial | float") -> "Polynomial":
         if isinstance(other, Polynomial):
             raise NotPolynomial("it divides by a variable")
         return self * (1.0 / other)
 
-    def __pow__(self, power: Any) -> "Polynomial":
-        if not isinstance(power, Real) or power not in range(33):
-            raise NotPolynomial("a power must be a whole number from 0 to 32")
+    def __pow__(self, power: object) -> "Polynomial":
+        if not isinstance(power, Real) or power not in range(MAX_POWER + 1):
+            raise NotPolynomial(f"a power must be a whole number from 0 to {MAX_POWER}")
         return product([self] * int(float(power)))
 
-    def __bool__(self, *_: Any) -> NoReturn:
+    def __bool__(self, *_: object) -> NoReturn:
         raise NotPolynomial("it compares or branches on a variable; write g >= 0 as just g")
 
     __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = __bool__

@@ -37,8 +37,10 @@ def run_stages(
     Row t of `arrivals` holds the moments of states that join at stage t, besides those that the
     stage before leads to.
     """
-    parts = [*choices, *([end] if end else [])]
-    links: list[list] = [[None] * len(parts) for _ in parts]
+    parts: list[Relaxation] = list(choices)
+    if end is not None:
+        parts.append(end)
+    links: list[list[sparse.csr_array | None]] = [[None] * len(parts) for _ in parts]
     for place, part in enumerate(parts):
         links[place][place] = part.state
         if place:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -15,8 +14,12 @@ from .model import PolynomialProblem, Stage
 from .polynomial import Monomial, Polynomial
 from .settings import Settings
 
+#: The epigraph's half-height where the cuts are flat: as a share of them, and where they are 0.
+_LEAST_RADIUS = 1e-6
+_ZERO_RADIUS = 1e-12
 
-def _matrices(*parts: Sequence[Polynomial]) -> tuple[dict[Monomial, int], list[Any]]:
+
+def _matrices(*parts: Sequence[Polynomial]) -> tuple[dict[Monomial, int], list[sparse.csr_array]]:
     """A matrix for each list of rows, over the moments that any of them uses. Mass comes first."""
     columns: dict[Monomial, int] = {(): 0}
     matrices = [as_matrix(rows, columns) for rows in parts]
@@ -37,8 +40,8 @@ class Relaxation:
 
     cost: Floats
     #: The moments of the state, in the cuts' basis.
-    state: Any
-    blocks: Any
+    state: sparse.csr_array
+    blocks: sparse.csr_array
     sizes: Integers
     #: The moments that are not zero at a true point. None of those exceeds 1 in size there.
     is_physical: Flags
@@ -53,7 +56,7 @@ class Choice(Relaxation):
     """For a measure on a stage's states and actions."""
 
     #: The moments of the next state.
-    following: Any
+    following: sparse.csr_array
 
 
 def relax_stage(
@@ -64,10 +67,8 @@ def relax_stage(
     settings: Settings,
 ) -> Choice:
     count, states = problem.variables, len(problem.states)
-    blocks, expected = (
-        stage_blocks(stage, groups, settings.order),
-        problem.expected_next(stage, basis),
-    )
+    blocks = stage_blocks(stage, groups, settings.order)
+    expected = problem.expected_next(stage, basis)
     blocks += stray_limits(blocks, expected)
     state = [Polynomial({monomial: 1.0}) for monomial in basis]
     if settings.convex and settings.cut_degree > 1:
@@ -81,9 +82,13 @@ def relax_stage(
     return Choice(cost.toarray()[0], state_rows, block_matrix, sizes, is_physical, following)
 
 
+def _is_square(monomial: Monomial) -> bool:
+    return all(monomial.count(variable) % 2 == 0 for variable in monomial)
+
+
 def _range_of_maximum(cuts: Floats, basis: list[Monomial]) -> tuple[float, float]:
     """Limits on the largest of the cuts, over the unit box."""
-    lowest = np.array([1.0, *(0.0 if m[::2] == m[1::2] else -1.0 for m in basis[1:])])
+    lowest = np.array([1.0, *(0.0 if _is_square(monomial) else -1.0 for monomial in basis[1:])])
     low, high = np.minimum(cuts * lowest, cuts), np.maximum(cuts * lowest, cuts)
     return float(low.sum(axis=1).max()), float(high.sum(axis=1).max())
 
@@ -107,7 +112,10 @@ class Epigraph:
 
     def above(self, cuts: Floats) -> Relaxation:
         low, high = _range_of_maximum(cuts, self._basis)
-        centre, radius = (low + high) / 2, max((high - low) / 2, 1e-6 * abs(high), 1e-12)
+        centre, radius = (
+            (low + high) / 2,
+            max((high - low) / 2, _LEAST_RADIUS * abs(high)) or _ZERO_RADIUS,
+        )
         cost = radius * self._height
         cost[0] = centre
         weights = np.column_stack([np.full(len(cuts), radius), centre - cuts[:, 0], -cuts[:, 1:]])

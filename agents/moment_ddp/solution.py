@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from battenv import certificate
 from battenv.arrays import Floats
@@ -13,6 +14,7 @@ from battenv.certificate import Certificate
 from battenv.errors import InputError, SolverError
 from battenv.parameters import check_array, check_integer
 
+from .laws import Law
 from .passes import MOST_BLUR, Passes
 from .policy import StageChoice, Table
 from .polynomial import evaluate_monomials
@@ -21,6 +23,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 STARTS = 5
+#: How far outside the unit box a state may lie: one that is given, and one that a rollout reaches.
+_GIVEN_SLACK = 1e-6
+_REACHED_SLACK = 1e-5
 
 
 class Iteration(NamedTuple):
@@ -40,21 +45,25 @@ class Rollout(NamedTuple):
     costs: Floats
 
 
-def bracket(lower: float, excesses: Floats, converged: bool, scale: float = 0.0) -> Certificate:
+def bracket(
+    lower: float, excesses: Floats, converged: bool, scale: float = 0.0, unseen: float | None = None
+) -> Certificate:
     """A bracket from how far each episode's cost exceeds a cut whose mean is `lower`.
 
-    The excess varies far less than the cost. One alone stands for a problem without chance.
-    `scale` is the size of the costs, for the rounding error.
+    The excess varies far less than the cost. A single one stands for a problem without noise.
+    `scale` and `unseen` are as in `battenv.certificate`.
     """
     cuts = certificate.Proved(lower, "sum-of-squares cuts, each checked")
+    how = "the simulated cost of their policy"
     costs = certificate.Simulated(
-        lower + excesses, "the simulated cost of their policy", exhaustive=excesses.size == 1
+        lower + excesses, how, unseen=unseen, exhaustive=excesses.size == 1
     )
     return certificate.bracket(cuts, costs, converged=converged, scale=scale)
 
 
 def plot_convergence(history: Sequence[Iteration], axes: "Axes") -> None:
-    lower, forward, _ = np.transpose(history)
+    lower = [iteration.lower for iteration in history]
+    forward = np.array([iteration.forward for iteration in history])
     axes.plot(lower, marker=".", label="lower bound")
     axes.plot(np.where(np.isfinite(forward), forward, np.nan), marker=".", label="forward pass")
     axes.set(xlabel="iteration", ylabel="cost")
@@ -74,7 +83,7 @@ class MomentSolution:
         #: A proved bound on the optimal cost, and the cut whose mean it is.
         self.lower, self.first_cut = passes.lower, passes.first_cut
 
-    def refined(self, states: Any) -> "MomentSolution":
+    def refined(self, states: ArrayLike) -> "MomentSolution":
         """With one more cut a stage, fitted to these episodes × stages × states.
 
         A policy is drawn to where its cuts are too low, so its own rollouts are the states to give.
@@ -88,22 +97,20 @@ class MomentSolution:
         passes.backward(evaluate_monomials(self.basis, np.array(units)).mean(axis=1), MOST_BLUR)
         return MomentSolution(passes, self.history, self.converged)
 
-    def _checked(self, t: int, state: Any) -> tuple[int, Floats]:
+    def _checked(self, t: int, state: ArrayLike) -> tuple[int, Floats]:
         t = check_integer("t", t, at_least=0, below=self.problem.horizon)
-        states, count = (
-            np.atleast_1d(check_array("state", state, ndim=(0, 1, 2))),
-            len(self.problem.states),
-        )
+        states = np.atleast_1d(check_array("state", state, ndim=(0, 1, 2)))
+        count = len(self.problem.states)
         if states.shape[-1] != count:
             raise InputError(
                 f"state must have shape ({count},) or (n, {count}), got {states.shape}"
             )
         units = self.problem.states.to_unit(states)
-        if (np.abs(units) > 1 + 1e-6).any():
+        if (np.abs(units) > 1 + _GIVEN_SLACK).any():
             raise InputError("state must lie within states: the cuts hold nowhere else")
         return t, np.clip(units, -1, 1)
 
-    def cost_to_go(self, t: int, state: Any) -> Any:
+    def cost_to_go(self, t: int, state: ArrayLike) -> Floats:
         """The largest cut at one state or at rows of them: a lower bound on the cost from there."""
         t, units = self._checked(t, state)
         return (evaluate_monomials(self.basis, units) @ self.cuts[t].T).max(axis=-1)
@@ -113,7 +120,7 @@ class MomentSolution:
         later = [*self.cuts[1:], np.zeros((1, len(self.basis)))]
         return [StageChoice(self.problem, t, self.basis, cuts) for t, cuts in enumerate(later)]
 
-    def act(self, t: int, state: Any, starts: int = STARTS) -> Floats:
+    def act(self, t: int, state: ArrayLike, starts: int = STARTS) -> Floats:
         """The action that minimises the stage's cost plus the largest expected cut."""
         t, units = self._checked(t, state)
         starts = check_integer("starts", starts, at_least=1, at_most=10_000)
@@ -123,12 +130,10 @@ class MomentSolution:
     def rollout(self, episodes: int = 1, seed: int = 0, starts: int = STARTS) -> Rollout:
         """Run the policy on the true dynamics. A final cost is averaged over the last noise."""
         episodes = check_integer("episodes", episodes, at_least=1, at_most=1e6)
-        problem, generator = (
-            self.problem,
-            np.random.default_rng(check_integer("seed", seed, at_least=0)),
-        )
+        problem = self.problem
+        generator = np.random.default_rng(check_integer("seed", seed, at_least=0))
 
-        def draw(laws: Sequence[Any]) -> Floats:
+        def draw(laws: Sequence[Law]) -> Floats:
             return np.reshape([law.sample(generator, episodes) for law in laws], (-1, episodes)).T
 
         states, actions, costs = [draw(problem.initial_state)], [], np.zeros(episodes)
@@ -139,7 +144,7 @@ class MomentSolution:
             points = np.hstack([*units, problem.noise_box.to_unit(draw(problem.noise))])
             table = Table([stage.cost, *stage.dynamics], points.shape[1])
             outcomes = np.apply_along_axis(table.values, 1, points)
-            if np.abs(outcomes[:, 1:]).max() > 1 + 1e-5:
+            if np.abs(outcomes[:, 1:]).max() > 1 + _REACHED_SLACK:
                 raise SolverError(
                     f"at stage {t}, noise within its range took the state out of states"
                 )
@@ -152,9 +157,10 @@ class MomentSolution:
         episodes = check_integer("episodes", episodes, at_least=2)
         laws = [*self.problem.initial_state, *self.problem.noise]
         has_chance = any(law.low < law.high for law in laws)
-        states, _, costs = self.rollout(episodes if has_chance else 1, seed, starts)
-        terms = evaluate_monomials(self.basis, self.problem.states.to_unit(states[:, 0]))
-        return bracket(self.lower, costs - terms @ self.first_cut, self.converged)
+        played = self.rollout(episodes if has_chance else 1, seed, starts)
+        terms = evaluate_monomials(self.basis, self.problem.states.to_unit(played.states[:, 0]))
+        scale = sum(stage.cost.swing for stage in self.problem.stages)
+        return bracket(self.lower, played.costs - terms @ self.first_cut, self.converged, scale)
 
     def plot(self, axes: "Axes") -> None:
         """Draw both bounds against the iteration."""

@@ -1,7 +1,5 @@
 """The paper's Algorithm 1."""
 
-from typing import Any
-
 import numpy as np
 
 from battenv.arrays import Floats
@@ -14,6 +12,8 @@ from .solution import Iteration, MomentSolution
 
 #: The share of states that is spread over the whole box, when a cut is fitted to one point.
 POINT_BLUR = 1e-3
+#: Near a bound of 0, the gap is measured against this share of a stage's range of costs.
+_GAP_FLOOR = 0.01
 
 
 def _spread_points(count: int, dimensions: int) -> Floats:
@@ -31,8 +31,20 @@ def _gap(history: list[Iteration], floor: float) -> float:
     return (min(each.forward for each in history) - lower) / max(abs(lower), floor)
 
 
-def solve(problem: PolynomialProblem, **settings: Any) -> MomentSolution:
-    """Run Moment DDP. Keywords are the fields of `Settings`."""
+def solve(problem: PolynomialProblem, **settings: object) -> MomentSolution:
+    """Run Moment DDP.
+
+    Args:
+        problem: What to solve.
+        **settings: The fields of `Settings`.
+
+    Returns:
+        The cuts, their policy and their lower bound, which holds whether or not it converged.
+
+    Raises:
+        InputError: For a bad setting, or a relaxation that is too large.
+        SolverError: If some state has no feasible action, or a solve breaks down.
+    """
     chosen = Settings.from_values(settings, kind="setting of Moment DDP")
     passes = Passes(problem, chosen)
     if chosen.warm_start:
@@ -42,7 +54,7 @@ def solve(problem: PolynomialProblem, **settings: Any) -> MomentSolution:
         forward, shift = np.inf, passes.backward(moments, MOST_BLUR)
     history = [Iteration(passes.lower, forward, shift)]
 
-    floor = 0.01 * max(stage.cost.swing for stage in problem.stages) or 1.0
+    floor = _GAP_FLOOR * max(stage.cost.swing for stage in problem.stages) or 1.0
     while _gap(history, floor) > chosen.tolerance and len(history) <= chosen.max_iterations:
         visited, forward = passes.forward()
         # Cuts at the newest moments alone send the next pass to the opposite extreme.

@@ -1,20 +1,34 @@
 """A user's problem and basis functions, compiled into a simulator."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from inspect import isfunction
+from typing import TypeVar
 
 import numba
 import numpy as np
+from numba.extending import is_jitted
+from numpy.typing import ArrayLike
 
 from battenv.arrays import Floats, Keys
 from battenv.errors import InputError
 from battenv.noise import episode_keys
 from battenv.parameters import check_array, check_integer
 
+State = tuple[float, ...]
+Decision = float | tuple[float, ...]
+#: The user's four functions. `CostFunctionApproximation` gives their arguments.
+Decisions = Callable[..., Sequence[Decision]]
+Cost = Callable[..., float]
+Basis = Callable[..., tuple[float, ...]]
+Transition = Callable[..., State]
+FunctionT = TypeVar("FunctionT", bound=Callable[..., object])
+
 
 # These two take kernels as arguments, so numba cannot cache them on disk.
 @numba.njit
-def _decide(decisions: Any, cost: Any, basis: Any, weights: Floats, step: int, state: Any) -> Any:
+def _decide(
+    decisions: Decisions, cost: Cost, basis: Basis, weights: Floats, step: int, state: State
+) -> Decision:
     options = decisions(step, state)
     best, least = options[0], np.inf
     for option in options:
@@ -28,7 +42,13 @@ def _decide(decisions: Any, cost: Any, basis: Any, weights: Floats, step: int, s
 
 @numba.njit
 def _simulate(
-    decisions: Any, cost: Any, basis: Any, transition: Any, start: Any, weights: Floats, keys: Keys
+    decisions: Decisions,
+    cost: Cost,
+    basis: Basis,
+    transition: Transition,
+    start: State,
+    weights: Floats,
+    keys: Keys,
 ) -> Floats:
     totals = np.zeros((len(weights), len(keys)))
     for policy in range(len(weights)):
@@ -42,10 +62,10 @@ def _simulate(
     return totals
 
 
-def _as_kernel(name: str, function: Any) -> Any:
-    if isinstance(function, numba.core.dispatcher.Dispatcher):
+def _as_kernel(name: str, function: FunctionT) -> FunctionT:
+    if is_jitted(function):
         return function
-    if not hasattr(function, "__code__"):
+    if not isfunction(function):
         raise InputError(f"{name} must be a Python or numba function, got {function!r}")
     return numba.njit(function, boundscheck=True)
 
@@ -69,10 +89,10 @@ class CostFunctionApproximation:
         *,
         steps: int,
         start: Sequence[float],
-        decisions: Callable[..., Any],
-        cost: Callable[..., float],
-        basis: Callable[..., Any],
-        transition: Callable[..., Any],
+        decisions: Decisions,
+        cost: Cost,
+        basis: Basis,
+        transition: Transition,
     ) -> None:
         self.steps = check_integer("steps", steps, at_least=1, at_most=1e7)
         self.start = tuple(check_array("start", start).tolist())
@@ -85,7 +105,7 @@ class CostFunctionApproximation:
             raise InputError(f"basis must return a tuple of numbers, got {values!r}")
         self.basis_count = len(values)
 
-    def _checked(self, weights: Any, ndim: int) -> Floats:
+    def _checked(self, weights: ArrayLike, ndim: int) -> Floats:
         checked, shape = check_array("weights", weights, ndim=ndim), (self.steps, self.basis_count)
         if checked.shape[-2:] != shape:
             raise InputError(f"weights must end in the shape {shape}, got {checked.shape}")
@@ -96,7 +116,7 @@ class CostFunctionApproximation:
         kernels = self._decisions, self._cost, self._basis, self._transition
         return _simulate(*kernels, self.start, self._checked(weights, 3), episode_keys(seeds))
 
-    def decide(self, weights: Floats, step: int, state: Sequence[float]) -> Any:
+    def decide(self, weights: Floats, step: int, state: Sequence[float]) -> Decision:
         """The decision of the policy with these weights (steps × basis functions)."""
         step = check_integer("step", step, at_least=0, below=self.steps)
         values = tuple(check_array("state", state).tolist())

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, get_args
+from typing import Protocol, get_args
 
 import numpy as np
 
@@ -48,6 +48,10 @@ class SearchSettings(PatternSettings):
     polls_per_job: int = integer(15, at_least=1)
     seed: int = integer(0, at_least=0, at_most=MAX_SEED)
 
+    def searched_steps(self, steps: int) -> int:
+        """How many of a problem's steps have weights to search for."""
+        return steps - 1 if self.myopic_last_step else steps
+
     def check(self) -> None:
         if self.lowest_weight >= self.highest_weight:
             raise InputError(
@@ -76,7 +80,7 @@ class SearchResult:
         return float(self.fresh_values.min())
 
 
-def check_risk(name: str, risk: Any) -> Any:
+def check_risk(name: str, risk: Risk) -> Risk:
     """`risk` if it is a `Risk`, or an error that names it."""
     if not callable(risk) and not (isinstance(risk, str) and risk in get_args(Objective)):
         raise unknown_name(name, risk, get_args(Objective))
@@ -95,7 +99,7 @@ class _Objective:
 
     def weights(self, points: Floats) -> Floats:
         steps, settings = self.simulator.steps, self.settings
-        spline = spline_matrix(steps - settings.myopic_last_step, settings.tau)
+        spline = spline_matrix(settings.searched_steps(steps), settings.tau)
         knots = points.reshape(len(points), self.simulator.basis_count, settings.tau + 1)
         # Not a matrix product, whose rounding depends on the number of rows and on the machine.
         curves = sum(spline[:, [knot]] * knots[:, None, :, knot] for knot in range(knots.shape[2]))
@@ -117,8 +121,8 @@ class _Objective:
 
     def _risk_of(self, costs: Floats) -> float:
         if callable(self.risk):
-            limits = {"at_least": -np.inf, "at_most": np.inf}
-            return check_number("the value of risk", self.risk(costs), **limits)
+            value = self.risk(costs)
+            return check_number("the value of risk", value, at_least=-np.inf, at_most=np.inf)
         return float(statistic(self.risk, costs, self.level))
 
     def __call__(self, points: Floats, executor: Executor) -> Floats:
@@ -129,7 +133,7 @@ class _Objective:
 
 
 def _check_size(simulator: Simulator, settings: SearchSettings) -> None:
-    largest_tau = max(simulator.steps - settings.myopic_last_step - 1, 0)
+    largest_tau = max(settings.searched_steps(simulator.steps) - 1, 0)
     if settings.tau > largest_tau:
         raise InputError(
             f"tau must be at most {largest_tau} for {simulator.steps} steps, got {settings.tau}"
@@ -178,10 +182,19 @@ def search_policy(
     level: float = 0.95,
     executor: Executor | None = None,
 ) -> SearchResult:
-    """The weights with the least risk of cost that the search finds; `level` is CVaR's or VaR's.
+    """The weights with the least risk of cost that the search finds.
 
-    The polls of all starts are jobs for `executor`, by default the local cores. The result does
-    not depend on it.
+    Args:
+        simulator: The problem and its family of policies.
+        risk: "mean", "cvar", "var", or a function from the costs of the paths to one number.
+        settings: By default, the paper's.
+        level: Of the CVaR or the VaR.
+        executor: Runs the polls of all starts, by default on the local cores. The result does not
+            depend on it.
+
+    Raises:
+        InputError: For a bad setting, or a search that would not fit in memory.
+        SolverError: If the simulator gives a cost that is not finite.
     """
     settings = settings or SearchSettings()
     level = check_number("level", level, above=0, below=1)

@@ -148,3 +148,19 @@ def test_inexact_solves_give_weaker_cuts_but_no_false_ones(monkeypatch):
 def test_bad_problems_are_refused_by_name(changes, settings, message):
     with pytest.raises(InputError, match=message):
         moment_ddp.solve(regulator(**changes), **settings)
+
+
+@pytest.mark.parametrize("top", [0.3, 12.0, 1000.7])
+def test_a_limit_that_is_zero_but_for_rounding_is_no_constraint(top):
+    """The noise can put the state exactly on its top, and one constraint is 0 >= 0."""
+    problem = moment_ddp.PolynomialProblem(
+        horizon=2,
+        states=(top - 0.2, top),
+        actions=(0, 1),
+        initial_state=top,
+        dynamics=lambda x, u, v: x - 0.05 * u + v * (top - (x - 0.05 * u)),
+        cost=lambda x, u: 1 - u,
+        constraints=lambda x, u: (0.3 + u) - u - 0.1 - 0.2,
+        noise=moment_ddp.Uniform(0, 1),
+    )
+    assert moment_ddp.solve(problem).lower == pytest.approx(0.0, abs=5e-3)
