@@ -83,8 +83,6 @@ def generated(random, rule, tiers):
     if rule == "Net Metering":
         return record | {"mincharge": random.uniform(500, 2500), "minchargeunits": "$/month"}
     sell = random.uniform(0.01, 0.05, (4, len(LIMITS[tiers]) + 1))
-    if rule == "Buy All Sell All" and "/kW" in str(LIMITS[tiers]):
-        sell[:] = sell[0, 0]
     for period, prices in zip(record["energyratestructure"], sell, strict=True):
         for tier, price in zip(period, prices, strict=True):
             tier["sell"] = price
@@ -131,6 +129,14 @@ def test_credit_is_settled_as_at_sams_year_end_rate():
     expected = pysam_bills(record, *powers, ur_nm_yearend_sell_rate=0.03)
     assert expected[-1] < 0
     assert battenv_bills(record, *powers) == pytest.approx(expected, abs=CENT)
+
+
+def test_sam_settles_the_surplus_of_all_periods_together():
+    """Midday's credit is used by no import, but the other hours' imports hide it from SAM."""
+    record = two_periods((11, 16), dear=[{"rate": 0.3, "sell": 0.03}], dgrules="Net Metering")
+    powers = ONE_KW, 2.0 * np.isin(HOURS.hour, range(11, 16))
+    theirs = pysam_bills(record, *powers, ur_nm_yearend_sell_rate=0.03)
+    assert (theirs - battenv_bills(record, *powers)) == pytest.approx([0] * 11 + [0.03 * 5 * 365])
 
 
 def test_a_series_of_export_prices_agrees():
@@ -192,6 +198,11 @@ DIFFERENCES = {
         one_period(minmonthlycharge=90),
         (ONE_KW, NO_SOLAR, 0),
         (90, 74.4),
+    ),
+    "PySAM ignores the older yearly minimum": (
+        one_period(annualmincharge=1000),
+        (ONE_KW, NO_SOLAR, 11),
+        (74.4 + 1000 - 876, 74.4),
     ),
     "PySAM ignores fuel adjustments": (
         one_period(fueladjustmentsmonthly=[0.1] * 12),
@@ -267,7 +278,17 @@ DIFFERENCES = {
         (ONE_KW, JANUARY_SOLAR, 0),
         (-37.2, -5),
     ),
-    "PySAM pays for exports beside the minimum charge": (
+    "PySAM pays a net credit beside the minimum charge": (
+        one_period(SELLING, dgrules=RULES[1], mincharge=10, minchargeunits="$/month"),
+        (ONE_KW, JANUARY_SOLAR, 0),
+        (10, 10 - 148.8),
+    ),
+    "PySAM takes a last tier in kWh for part of the kWh/kW tier before it": (
+        one_period([{"rate": 0.2, "max": 100, "unit": "kWh/kW"}, {"rate": 0.1}]),
+        (ONE_KW, NO_SOLAR, 0),
+        (20 + 64.4, 10),
+    ),
+    "PySAM pays for a second meter's sales beside the minimum charge": (
         one_period(SELLING, dgrules="Buy All Sell All", mincharge=10, minchargeunits="$/month"),
         (ONE_KW, JANUARY_SOLAR, 0),
         (10, 74.4 - 297.6),

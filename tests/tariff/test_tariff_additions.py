@@ -124,3 +124,5 @@ def test_site_v0_settles_a_surplus_at_the_export_price_and_says_so():
     env = site_v0(data, tariff | {"net_metering": True, "export": 0.03})
     assert cost_with_an_idle_battery(env) == pytest.approx(-0.03 * 48)
     assert "not carried" in billing_notes(env.unwrapped.problem.terms, True)[-1]
+    paid_out = site_v0(data, tariff | {"export": "net"})
+    assert env.unwrapped.observation_names == paid_out.unwrapped.observation_names
