@@ -22,7 +22,7 @@ class Rates(NamedTuple):
     #: Months × slots × tiers × columns.
     demand_tiers: Floats
     days: Floats
-    #: Months × periods: the energy price less the export price under net metering, or else zero.
+    #: Months × periods: under net metering, how much less than the energy price a surplus earns.
     surplus_loss: Floats
 
 

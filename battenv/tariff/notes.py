@@ -40,12 +40,12 @@ def bill_notes(terms: Terms, months: list[MonthBill]) -> list[str]:
         )
     elif exports and terms.tariff.export == "net":
         notes.append("exports earn the energy price, and a month's surplus is paid at that price")
-    notes += [
-        f"{month.month}: a credit of {month.settled_kwh:,.2f} kWh is settled for "
-        f"{month.settlement:z,.2f}, which is taken off the energy charge"
-        for month in months
-        if round(month.settled_kwh, 2)
-    ]
+    for month in months:
+        credit = f"{month.month}: a credit of {month.settled_kwh:,.2f} kWh"
+        if round(month.settlement, 2):
+            notes.append(f"{credit} earns {month.settlement:,.2f}, taken off the energy charge")
+        elif round(month.settled_kwh, 2):
+            notes.append(f"{credit} is left unused, and earns nothing")
     return notes
 
 
@@ -53,9 +53,12 @@ def billing_notes(terms: Terms, exports: bool) -> list[str]:
     """The notes for months that are billed one at a time, as `month_bill` and Site-v0 do."""
     tariff, notes = terms.tariff, tariff_notes(terms, exports)
     if tariff.net_metering:
+        price = _settlement_price(terms)
+        if any(period.pays_exports for period in tariff.periods):
+            price += ", up to the energy price"
         notes.append(
-            "net metering's credit is not carried between months here, as `battenv bill` does: "
-            f"each month's surplus is settled {_settlement_price(terms)}"
+            "unlike in `battenv bill`, net metering's credit is not carried between months: "
+            f"each month's surplus is settled {price}"
         )
     if any(period.export_prices for period in tariff.periods):
         notes.append("exports earn their first tier's price here, unlike in `battenv bill`")

@@ -29,8 +29,10 @@ def file_series(name: str, source: object, folder: Path) -> Series:
     file = table.pop("file", None)
     if isinstance(file, os.PathLike):
         file = os.fspath(file)
-    if not isinstance(file, str) or not file.isprintable() or not os.path.isfile(folder / file):
+    if not isinstance(file, str) or not file.isprintable():
         raise InputError(f"{name}.file must name a file, from the tariff's folder, got {file!r}")
+    if not os.path.isfile(folder / file):
+        raise InputError(f"{name}.file must name a file, and {str(folder / file)!r} is not one")
     if "column" in table:
         table["price"] = table.pop("column")
     return read_prices(folder / file, ReadOptions(**table))
@@ -42,7 +44,8 @@ def listed_series(name: str, table: Table) -> Series:
     values = check_array(f"{name}.price_per_kwh", table.get("price_per_kwh"))
     step = check_number(f"{name}.step_minutes", table.get("step_minutes"), at_least=1, at_most=1e6)
     try:
-        starts = pd.DatetimeIndex(pd.to_datetime(table["times"], format="ISO8601"))
+        times = pd.Index(table["times"], dtype=object).astype(str)
+        starts = pd.DatetimeIndex(pd.to_datetime(times, format="ISO8601"))
     except (TypeError, ValueError, OverflowError):
         starts = pd.DatetimeIndex([])
     if len(starts) != len(values) or starts.empty or starts.hasnans:

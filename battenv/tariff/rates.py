@@ -74,7 +74,8 @@ def rates_of(
     surplus_loss = np.zeros(prices.shape)
     if tariff.net_metering:
         export_prices = [period.export_price for period in tariff.periods]
-        surplus_loss[:] = prices + energy[:, 0, PRICE] - export_prices
+        # A surplus that earned more than an import costs would make the month's cost concave.
+        surplus_loss[:] = (prices + energy[:, 0, PRICE] - export_prices).clip(0)
     return Rates(energy, basis, demand, days, surplus_loss)
 
 
