@@ -153,7 +153,7 @@ class Env(gymnasium.Env[Any, Any]):
             self._recorder.record_step()
         return self._observation.copy(), outcome[REWARD], not running, False, self._info(outcome)
 
-    def render(self) -> Frame | None:  # type: ignore[override]
+    def render(self) -> Frame | None:
         if self.render_mode is None:
             gymnasium.logger.warn("render() needs gym.make(..., render_mode='rgb_array')")
             return None

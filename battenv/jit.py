@@ -130,7 +130,7 @@ def uncompiled(helper: Function) -> Function:
     return cast(Function, cast(_Helper, helper).py_func)
 
 
-class _PauseGarbageCollection(event.Listener):  # type: ignore[misc]
+class _PauseGarbageCollection(event.Listener):
     """Compiling makes millions of objects, and scanning them takes a tenth of its time."""
 
     _paused_for: object = None

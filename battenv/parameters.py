@@ -127,17 +127,17 @@ def checked(default: object, check: Callable[[str, object], object]) -> Any:
     )
 
 
-def number(default: float | None, **limits: float) -> Any:
+def number(default: float | None, **limits: Any) -> Any:
     """A float field; the limits are `above`, `at_least`, `below` and `at_most`."""
     return checked(default, partial(check_number, **limits))
 
 
-def integer(default: int | None, **limits: float) -> Any:
+def integer(default: int | None, **limits: Any) -> Any:
     """A whole-number field."""
     return checked(default, partial(check_integer, **limits))
 
 
-def array(default: object, *, ndim: int | tuple[int, ...] = 1, **limits: float) -> Any:
+def array(default: object, *, ndim: int | tuple[int, ...] = 1, **limits: Any) -> Any:
     """An array field, which takes lists too."""
     return checked(default, partial(check_array, ndim=ndim, **limits))
 

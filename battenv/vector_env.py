@@ -141,7 +141,7 @@ class VectorEnv(gymnasium.vector.VectorEnv):
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
             return list(range(int(seed), int(seed) + self.num_envs))
-        seeds = [None] * self.num_envs if seed is None else list(seed)
+        seeds: list[int | None] = [None] * self.num_envs if seed is None else list(seed)
         if len(seeds) != self.num_envs:
             raise InputError(f"seed must be one integer or {self.num_envs}, got {len(seeds)}")
         if not self._started:
@@ -198,6 +198,7 @@ class VectorEnv(gymnasium.vector.VectorEnv):
             if self.autoreset_mode is AutoresetMode.SAME_STEP:
                 last_step = self._final_info(infos, ended.copy())
                 self._autoreset(ended)
+                np.copyto(infos, 0.0, where=ended)
                 batch.write_reset_infos(infos, ended)
             else:
                 self._awaiting_reset = ended.copy()
@@ -223,7 +224,7 @@ class VectorEnv(gymnasium.vector.VectorEnv):
             "_final_info": ended,
         }
 
-    def render(self) -> tuple[Frame, ...] | None:  # type: ignore[override]
+    def render(self) -> tuple[Frame, ...] | None:
         if self.render_mode is None:
             gymnasium.logger.warn("render() needs gym.make_vec(..., render_mode='rgb_array')")
             return None

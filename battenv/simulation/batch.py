@@ -150,9 +150,8 @@ class Batch:
         self.episodes_started[:] = 1
 
     def write_reset_infos(self, infos: Floats, rows: Flags) -> None:
-        """Fill these columns of a table of infos for episodes that have had no step."""
+        """Fill these zeroed columns of a table of infos, for episodes that have had no step."""
         problem = self.problem
-        infos[:, rows] = 0.0
         for name in problem.state_info_names:
             values = self.state[:, problem.state_names.index(name)]
             np.copyto(infos[problem.info_names.index(name)], values, where=rows)

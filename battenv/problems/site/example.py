@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats
-from ...jit import lean_kernel
-from ...noise import normal
+from ...jit import uncompiled
+from ...noise import normal_quantile, uniform
 
 TARIFF = {
     "name": "example tariff",
@@ -21,18 +21,13 @@ TARIFF = {
 }
 
 
-@lean_kernel
-def _wander(key: np.uint64, correlation: float, values: Floats) -> None:
-    shock = (1 - correlation * correlation) ** 0.5
-    for at in range(1, len(values)):
-        values[at] = correlation * values[at - 1] + shock * normal(key, at)
-
-
 def _wandering(key: int, size: int, correlation: float) -> Floats:
     """Standard normal values with memory. battenv's own generator is the same in any NumPy."""
-    values = np.zeros(size)
-    _wander(np.uint64(key), correlation, values)
-    return values
+    quantile = uncompiled(normal_quantile)  # compiling it would take longer than all its calls
+    stream, shock, values = np.uint64(key), (1 - correlation**2) ** 0.5, [0.0]
+    for at in range(1, size):
+        values.append(correlation * values[-1] + shock * quantile(uniform(stream, at)))
+    return np.array(values)
 
 
 @cache

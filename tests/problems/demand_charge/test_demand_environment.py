@@ -17,10 +17,19 @@ def play(env, actions, seed=0):
 
 def small_day(**changes):
     values = {
-        "load_kw": [1, 1, 3, 2], "solar_kw": 0, "on_peak_steps": [2, 3], "step_hours": 1,
-        "capacity_kwh": 4, "power_kw": 2, "charge_efficiency": 0.9, "discharge_efficiency": 0.8,
-        "retention": 1, "on_peak_price": 0.2, "off_peak_price": 0.1, "demand_price": 5,
-    }  # fmt: skip
+        "load_kw": [1, 1, 3, 2],
+        "solar_kw": 0,
+        "on_peak_steps": [2, 3],
+        "step_hours": 1,
+        "capacity_kwh": 4,
+        "power_kw": 2,
+        "charge_efficiency": 0.9,
+        "discharge_efficiency": 0.8,
+        "retention": 1,
+        "on_peak_price": 0.2,
+        "off_peak_price": 0.1,
+        "demand_price": 5,
+    }
     return gym.make(KNOWN, **{**values, **changes})
 
 
@@ -108,13 +117,22 @@ def test_recorded_days_are_replayed_once_each():
 @pytest.mark.parametrize(
     "bad",
     [
-        {"capacity_kwh": -1}, {"charge_efficiency": 1.2}, {"power_kw": np.nan},
-        {"solar_kw": [0] * 47}, {"load_kw": [np.nan] * 48}, {"net_std_kw": -1},
-        {"correlation": 1}, {"initial_kwh": 9}, {"on_peak_steps": [48]}, {"days": 10**9},
-        {"demand_price": "high"}, {"weather_noise": [[1]]}, {"augment": 2},
+        {"capacity_kwh": -1},
+        {"charge_efficiency": 1.2},
+        {"power_kw": np.nan},
+        {"solar_kw": [0] * 47},
+        {"load_kw": [np.nan] * 48},
+        {"net_std_kw": -1},
+        {"correlation": 1},
+        {"initial_kwh": 9},
+        {"on_peak_steps": [48]},
+        {"days": 10**9},
+        {"demand_price": "high"},
+        {"weather_noise": [[1]]},
+        {"augment": 2},
     ],
     ids=lambda bad: next(iter(bad)),
-)  # fmt: skip
+)
 def test_impossible_parameters_are_refused_by_name(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         gym.make(DAY, **bad)
