@@ -1,6 +1,9 @@
 """Linear programs on HiGHS, whose tolerances are absolute and whose faults are statuses."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import highspy
 import numpy as np
@@ -9,9 +12,11 @@ from scipy import sparse
 from battenv.arrays import Floats
 from battenv.errors import SolverError
 
-Matrix = Floats | sparse.sparray
+Matrix: TypeAlias = Floats | sparse.sparray
 #: A few tiny costs must not make the others so large that rounding exceeds HiGHS's tolerance.
 _LARGEST_SCALED_COST = 2.0**16
+#: With every entry within this factor of 1, HiGHS's scaling of a matrix only takes time.
+_WELL_SCALED = 128.0
 
 
 def build_highs(
@@ -70,6 +75,22 @@ def cost_unit(cost: Floats) -> float:
     return power_of_two(max(geometric_mean, sizes.max() / _LARGEST_SCALED_COST))
 
 
+@dataclass
+class _Bounds:
+    """The bounds that HiGHS has. Sending it the same ones again would slow a quick solve."""
+
+    lower: Floats
+    upper: Floats
+
+    def change(
+        self, lower: Floats, upper: Floats, unit: float, send: Callable[..., object]
+    ) -> None:
+        changed = ((lower != self.lower) | (upper != self.upper)).nonzero()[0].astype(np.int32)
+        if changed.size:
+            send(changed.size, changed, lower[changed] / unit, upper[changed] / unit)
+            self.lower, self.upper = lower.copy(), upper.copy()
+
+
 class LinearProgram:
     """min cost·x with bounds on x and on A x, solved again quickly when costs or bounds change.
 
@@ -83,27 +104,30 @@ class LinearProgram:
     """
 
     def __init__(self, name: str, matrix: Matrix, size: float = 1.0) -> None:
-        self._name = name
-        self._rows = np.arange(matrix.shape[0], dtype=np.int32)
-        self._columns = np.arange(matrix.shape[1], dtype=np.int32)
+        self._name, by_column = name, sparse.csc_array(matrix)
+        rows, columns = matrix.shape
+        self._columns = np.arange(columns, dtype=np.int32)
         self._unit, self._cost_unit = power_of_two(size), 1.0
-        zeros, row_zeros = np.zeros(len(self._columns)), np.zeros(len(self._rows))
-        self.highs = build_highs(zeros, zeros, zeros + np.inf, matrix, row_zeros, row_zeros)
+        zeros, row_zeros, unlimited = np.zeros(columns), np.zeros(rows), np.full(columns, np.inf)
+        self.highs = build_highs(zeros, zeros, unlimited, by_column, row_zeros, row_zeros)
+        self._column_bounds = _Bounds(zeros, unlimited)
+        self._row_bounds = _Bounds(row_zeros, row_zeros)
+        entries = np.abs(by_column.data[by_column.data != 0])
+        if ((entries < _WELL_SCALED) & (entries > 1 / _WELL_SCALED)).all():
+            self.highs.setOptionValue("simplex_scale_strategy", 0)
 
     def set_costs(self, cost: Floats) -> None:
         """Replace the cost of every column."""
         self._cost_unit = cost_unit(cost)
         self.highs.changeColsCost(len(self._columns), self._columns, cost / self._cost_unit)
 
-    def set_bounds(self, lower: Floats, upper: Floats, columns: slice = slice(None)) -> None:
-        """Replace the bounds of these columns, by default of all."""
-        chosen = self._columns[columns]
-        self.highs.changeColsBounds(len(chosen), chosen, lower / self._unit, upper / self._unit)
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        """Replace the bounds of every column."""
+        self._column_bounds.change(lower, upper, self._unit, self.highs.changeColsBounds)
 
     def set_row_bounds(self, lower: Floats, upper: Floats) -> None:
         """Replace the bounds of every row."""
-        rows = self._rows
-        self.highs.changeRowsBounds(len(rows), rows, lower / self._unit, upper / self._unit)
+        self._row_bounds.change(lower, upper, self._unit, self.highs.changeRowsBounds)
 
     def solve(self) -> float:
         """The least cost. Raises `SolverError` if a cold start finds no optimum either."""
@@ -111,8 +135,9 @@ class LinearProgram:
         return self.highs.getObjectiveValue() * self._unit * self._cost_unit
 
     def values(self, columns: slice = slice(None)) -> Floats:
-        """The last solve's x in these columns."""
-        return np.array(self.highs.getSolution().col_value[columns]) * self._unit
+        """The last solve's x in these columns, by default in all."""
+        found = self.highs.getSolution().col_value[columns]
+        return np.fromiter(found, np.float64, len(found)) * self._unit
 
     def row_prices(self) -> Floats:
         """How fast the last solve's cost rises with each row's binding bound."""

@@ -4,7 +4,7 @@ A table holds the expected cost after a step, by next peak and next charge, and 
 interpolation. The power is not put on a grid. The cost bends only where the next charge or the
 next peak is a node, where the battery or the meter changes direction, and where the peak starts
 to rise, so those powers are the ones tried. A descent finds the best charge node. It also
-tries ever longer strides, because interpolating the peak leaves flat treads that would trap it.
+tries ever longer strides, because interpolating the peak leaves plateaus that would trap it.
 Unless the problem is convex, it starts from the best of a scan over the nodes in reach.
 """
 
@@ -27,6 +27,8 @@ from battenv.problems.demand_charge.kernels import (
     energy_cost,
 )
 from battenv.problems.demand_charge.problem import Situation
+
+from ..common.interpolation import locate_even, locate_from
 
 Tables = NDArray[np.float32]
 
@@ -52,43 +54,43 @@ class _Stage(NamedTuple):
     on_peak: bool
     net_kw: float
     peak_kw: float
+    #: The peak's cell on the grid, and its share of the way across.
     peak_node: int
+    peak_share: float
 
 
 @inlined
-def _stage(model: Model, step: int, net_kw: float, peak_kw: float, peak_node: int) -> _Stage:
-    table = model.table
+def _stage(model: Model, grid: Grid, step: int, net_kw: float, peak_kw: float) -> _Stage:
+    peak_node, peak_share = locate_from(grid.peaks_kw, 0, peak_kw)
     return _Stage(
-        model.battery, table[step, IMPORT_PRICE], table[step, EXPORT_PRICE], model.demand_price,
-        table[step, ON_PEAK] > 0, net_kw, peak_kw, peak_node,
-    )  # fmt: skip
-
-
-@inlined
-def _node_below(peaks_kw: Floats, peak_kw: float, node: int) -> int:
-    while node + 2 < len(peaks_kw) and peaks_kw[node + 1] <= peak_kw:
-        node += 1
-    return node
+        battery=model.battery,
+        import_price=model.table[step, IMPORT_PRICE],
+        export_price=model.table[step, EXPORT_PRICE],
+        demand_price=model.demand_price,
+        on_peak=model.table[step, ON_PEAK] > 0,
+        net_kw=net_kw,
+        peak_kw=peak_kw,
+        peak_node=peak_node,
+        peak_share=peak_share,
+    )
 
 
 @inlined
 def _cost(stage: _Stage, grid: Grid, table: Tables, charge_kwh: float, battery_kw: float) -> float:
     """The step's cost at a feasible power, plus the table's value where it leads."""
-    battery, peaks_kw = stage.battery, grid.peaks_kw
+    battery = stage.battery
     grid_kw = stage.net_kw + battery_kw
     cost = energy_cost(grid_kw, stage.import_price, stage.export_price, battery.step_hours)
     position = next_charge_kwh(battery, charge_kwh, battery_kw) * (1.0 / grid.charge_step_kwh)
-    left = min(int(position), grid.charge_levels - 2)
-    share = min(position - left, 1.0)
-    peak_kw, node = stage.peak_kw, stage.peak_node
-    if stage.on_peak and grid_kw > peak_kw:
-        cost += stage.demand_price * (grid_kw - peak_kw)
-        peak_kw, node = grid_kw, _node_below(peaks_kw, grid_kw, node)
+    left, share = locate_even(grid.charge_levels, position)
+    node, rise = stage.peak_node, stage.peak_share
+    if stage.on_peak and grid_kw > stage.peak_kw:
+        cost += stage.demand_price * (grid_kw - stage.peak_kw)
+        node, rise = locate_from(grid.peaks_kw, node, grid_kw)
     low = table[node, left] * (1.0 - share) + table[node, left + 1] * share
-    if peak_kw == peaks_kw[node]:
+    if rise == 0.0:
         return cost + low
     high = table[node + 1, left] * (1.0 - share) + table[node + 1, left + 1] * share
-    rise = min((peak_kw - peaks_kw[node]) / (peaks_kw[node + 1] - peaks_kw[node]), 1.0)
     return cost + low + rise * (high - low)
 
 
@@ -195,8 +197,7 @@ def back_up(
         net_kw = model.table[step, MEAN_KW] + model.table[step, STD_KW] * factors[factor]
         table = tables[factor]
         for peak in range(len(grid.peaks_kw)):
-            peak_node = min(peak, len(grid.peaks_kw) - 2)
-            stage = _stage(model, step, net_kw, grid.peaks_kw[peak], peak_node)
+            stage = _stage(model, grid, step, net_kw, grid.peaks_kw[peak])
             node = 0
             for charge in range(grid.charge_levels):
                 values[factor, peak, charge], _, node = _best(
@@ -230,9 +231,8 @@ def decide(
     table = np.empty(tables.shape[2:], dtype=np.float32)
     for row in range(len(nodes)):
         clock, charge_kwh, peak_kw = now.clock[row], now.charge_kwh[row], now.peak_kw[row]
-        peak_node = _node_below(grid.peaks_kw, peak_kw, 0)
-        _blend(tables[clock], nodes[row], weights[row], peak_node, table)
-        stage = _stage(model, clock % len(model.table), now.net_kw[row], peak_kw, peak_node)
+        stage = _stage(model, grid, clock % len(model.table), now.net_kw[row], peak_kw)
+        _blend(tables[clock], nodes[row], weights[row], stage.peak_node, table)
         if np.isnan(requested_kw[row]):
             idle_node = int(charge_kwh / grid.charge_step_kwh)
             costs[row], powers_kw[row], _ = _best(stage, grid, table, charge_kwh, idle_node)

@@ -1,11 +1,11 @@
 """What the demand-charge agents share: physical units, and remembering a hidden peak."""
 
 from abc import abstractmethod
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from battenv.agent import Agent
+from battenv.agent import Agent, SettingsT
 from battenv.arrays import Floats, Observations
 from battenv.jit import kernel
 from battenv.problems.battery import feasible_kw
@@ -23,10 +23,9 @@ def _peaks_after(model: Model, now: Situation, requested_kw: Floats) -> Floats:
     return peaks_kw
 
 
-class DemandChargeAgent(Agent):
+class DemandChargeAgent(Agent[DemandCharge, SettingsT]):
     """Decides in kW. With `augment=False` it works the peak out from its own past actions."""
 
-    problem: DemandCharge
     #: For callers that do not hand `state` back.
     _last_peaks_kw: Floats | None = None
 
@@ -42,11 +41,11 @@ class DemandChargeAgent(Agent):
 
     def predict(
         self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
+        observation: ArrayLike,
+        state: tuple[Floats] | None = None,
+        episode_start: ArrayLike | None = None,
         deterministic: bool = True,
-    ) -> tuple[Observations, Any]:
+    ) -> tuple[Observations, tuple[Floats] | None]:
         if self.problem.parameters.augment:
             return super().predict(observation, state)
         now = self.problem.read(self.as_batch(observation))

@@ -10,14 +10,13 @@ nodes there, and the last one doubles every axis; how far that moves the value i
 import math
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from battenv.arrays import Floats, Observations
-from battenv.certificate import Certificate
 from battenv.errors import InputError
 from battenv.evaluation.rollout import episode_costs
+from battenv.files.store import Arrays
 from battenv.parameters import Parameters, check_memory, integer
 from battenv.problems.demand_charge.kernels import (
     EXPORT_PRICE,
@@ -31,6 +30,7 @@ from battenv.problems.demand_charge.problem import DemandCharge, Situation
 from battenv.simulation.batch import Batch
 from battenv.solution import Solution
 
+from ..common.refinement import halved, refined
 from .backup import Grid, back_up, decide
 from .base import DemandChargeAgent
 from .factor_grid import FactorGrid
@@ -41,8 +41,14 @@ MAX_FACTORS = 3
 #: A known episode's charge grid is doubled until the residual is this share of the saving.
 KNOWN_TOLERANCE = 0.003
 MAX_REFINED_ENTRIES = 50_000_000
-#: Default levels of charge, peak, the first factor and each other one, by number of factors.
-_LEVELS = {0: (801, 65, 1, 1), 1: (41, 41, 31, 1), 2: (33, 25, 21, 11), 3: (25, 21, 17, 9)}
+#: The peak's range reaches this many standard deviations of the net load's factor.
+PEAK_RANGE_STDS = 4
+#: The share of the peak's nodes that go where the policy's peaks end up.
+CROWDED_SHARE = 0.75
+PILOT_STEPS = 50_000
+#: Default levels of charge, peak, the first factor and each other one.
+_KNOWN_LEVELS = 801, 65, 1, 1
+_LEVELS_BY_FACTORS = {1: (41, 41, 31, 1), 2: (33, 25, 21, 11), 3: (25, 21, 17, 9)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +66,9 @@ def _grid_levels(problem: DemandCharge, settings: DpSettings) -> list[int]:
     factors = len(problem.model.weather_transition)
     if factors > MAX_FACTORS and problem.is_noisy:
         raise InputError(f"dp takes {MAX_FACTORS} variables in weather_transition, got {factors}")
-    defaults = _LEVELS[factors * problem.is_noisy]
-    charge, peak, first, other = (
-        given or default for given, default in zip(vars(settings).values(), defaults, strict=True)
-    )
+    charge, peak, first, other = _LEVELS_BY_FACTORS[factors] if problem.is_noisy else _KNOWN_LEVELS
+    charge, peak = settings.charge_levels or charge, settings.peak_levels or peak
+    first, other = settings.factor_levels or first, settings.other_factor_levels or other
     weather = [first, *[other] * (factors - 1)] if problem.is_noisy else [1] * factors
     states, nodes = charge * peak * math.prod(weather), math.prod(weather)
     check_memory(
@@ -91,7 +96,7 @@ def _peak_range_kw(problem: DemandCharge) -> tuple[float, float]:
     """Where the episode's peak can end. Below that range the value is linear in the peak."""
     on_peak = problem.model.table[problem.model.table[:, ON_PEAK] > 0]
     mean_kw = on_peak[:, MEAN_KW]
-    reach_kw = 4 * on_peak[:, STD_KW] + problem.model.battery.power_kw
+    reach_kw = PEAK_RANGE_STDS * on_peak[:, STD_KW] + problem.model.battery.power_kw
     floor_kw = (mean_kw - reach_kw).max(initial=0.0)
     return floor_kw, max((mean_kw + reach_kw).max(initial=0.0), 1.0001 * floor_kw, 1e-6)
 
@@ -111,7 +116,7 @@ def _backward_pass(problem: DemandCharge, levels: list[int], peaks_kw: Floats) -
         offsets[clock - 1] = chain @ (base + offsets[clock])
         differences = values.reshape(len(chain), -1) - base[:, None]
         tables[clock - 1] = (chain @ differences).reshape(values.shape)
-    arrays: dict[str, Any] = {"tables": tables, "offsets": offsets, "peaks_kw": peaks_kw}
+    arrays: Arrays = {"tables": tables, "offsets": offsets, "peaks_kw": peaks_kw}
     return Solution(arrays, {"levels": levels})
 
 
@@ -119,11 +124,12 @@ def _crowded_peaks_kw(peaks_kw: Floats, visited_kw: Floats, levels: int) -> Floa
     """New nodes over the same range: most of them in and beside the cells that were visited."""
     visits = np.histogram(visited_kw.clip(*peaks_kw[[0, -1]]), peaks_kw)[0] / len(visited_kw)
     nearby = np.sqrt(np.convolve(visits, [1, 2, 1], mode="full")[1:-1])
-    mass = 0.75 * nearby / nearby.sum() + 0.25 * np.diff(peaks_kw) / np.ptp(peaks_kw)
+    mass = CROWDED_SHARE * nearby / nearby.sum()
+    mass += (1 - CROWDED_SHARE) * np.diff(peaks_kw) / np.ptp(peaks_kw)
     return np.interp(np.linspace(0, 1, levels), np.append(0, np.cumsum(mass)), peaks_kw)
 
 
-class DpAgent(DemandChargeAgent):
+class DpAgent(DemandChargeAgent[DpSettings]):
     """The best causal policy, up to the grid."""
 
     settings_type = DpSettings
@@ -140,27 +146,26 @@ class DpAgent(DemandChargeAgent):
         levels = _grid_levels(problem, settings)
         replays = problem.parameters.recorded_net_kw is not None
         problem = modelled(problem)
-        solution, value, residual = cls._refine(problem, levels)
+        solution, value, coarse = cls._refine(problem, levels)
         converged = True
         if not problem.is_noisy and settings.charge_levels is None:
-            idle = NaiveAgent(problem, None, Solution())
+            idle = NaiveAgent(problem, Parameters(), Solution())
             idle_cost = episode_costs(idle, problem, tuning_seeds(problem, 1))[0]
-            while not (converged := residual <= KNOWN_TOLERANCE * (idle_cost - value) + 1e-7):
+            while abs(value - coarse) > KNOWN_TOLERANCE * (idle_cost - value) + 1e-7:
                 levels = [2 * levels[0] - 1, *levels[1:]]
                 if math.prod(levels) * problem.horizon > MAX_REFINED_ENTRIES:
+                    converged = False
                     break
-                solution, value, residual = cls._refine(problem, levels)
-        note = "the grid's value, give or take its change from a grid half as fine"
-        certificate = Certificate(
-            value - residual, value + residual, "estimated", residual=residual,
-            converged=bool(converged), applies=not replays, note=REPLAY_NOTE if replays else note,
-        )  # fmt: skip
+                solution, value, coarse = cls._refine(problem, levels)
+        certificate = replace(refined(value, coarse), converged=converged)
+        if replays:
+            certificate = replace(certificate, applies=False, note=REPLAY_NOTE)
         return replace(solution, certificate=certificate)
 
     @classmethod
     def _refine(cls, problem: DemandCharge, levels: list[int]) -> tuple[Solution, float, float]:
-        """The solution on this grid, its value, and the change from a grid half as fine."""
-        coarse_levels = [max(count // 2 + 1, min(count, 3)) for count in levels]
+        """The solution on this grid, its value, and the value on a grid half as fine."""
+        coarse_levels = [max(halved(count), min(count, 3)) for count in levels]
         peaks_kw = np.linspace(*_peak_range_kw(problem), coarse_levels[1])
         # Without noise the value has sharp kinks, and the peak nodes close in on one of them.
         passes = [coarse_levels] * (2 if problem.is_noisy else 4)
@@ -168,8 +173,7 @@ class DpAgent(DemandChargeAgent):
             coarse = cls(problem, DpSettings(), _backward_pass(problem, pass_levels, peaks_kw))
             peaks_kw = _crowded_peaks_kw(peaks_kw, coarse._final_peaks_kw(), next_levels[1])
         fine = cls(problem, DpSettings(), _backward_pass(problem, levels, peaks_kw))
-        value = fine._initial_value()
-        return fine.solution, value, abs(value - coarse._initial_value())
+        return fine.solution, fine._initial_value(), coarse._initial_value()
 
     def _initial_value(self) -> float:
         batch = Batch(self.problem, 1)
@@ -177,7 +181,7 @@ class DpAgent(DemandChargeAgent):
         return float(self.cost_to_go(batch.observation)[0])
 
     def _final_peaks_kw(self) -> Floats:
-        seeds = tuning_seeds(self.problem, 50_000)
+        seeds = tuning_seeds(self.problem, PILOT_STEPS)
         batch = Batch(self.problem, len(seeds))
         batch.start(seeds=seeds)
         for _ in range(self.problem.horizon):

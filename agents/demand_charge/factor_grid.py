@@ -8,11 +8,15 @@ from functools import reduce
 from itertools import product
 
 import numpy as np
-from scipy.special import ndtr
 
 from battenv.arrays import Floats, Integers
 
+from ..common.chains import normal_on_nodes
+from ..common.interpolation import corners
+
 SPAN_STDS = 4.2
+#: Smaller weights would become subnormal numbers in float32 products, which are slow.
+_LEAST_WEIGHT = 1e-9
 
 
 def _node_weights(nodes: Floats, means: Floats, variance: float) -> Floats:
@@ -22,12 +26,8 @@ def _node_weights(nodes: Floats, means: Floats, variance: float) -> Floats:
     spacing = nodes[1] - nodes[0]
     # Sharing each point between its two nodes adds spacing² / 6 of variance: take it out first.
     std = max(np.sqrt(max(variance - spacing**2 / 6, 0.0)), 1e-9 * spacing)
-    distance = (means[:, None] - nodes) / std
-    excess = std * (distance * ndtr(distance) + np.exp(-(distance**2) / 2) / np.sqrt(2 * np.pi))
-    above = -np.diff(excess, axis=1) / spacing
-    weights = -np.diff(above, axis=1, prepend=1.0, append=0.0)
-    # Specks would become denormal numbers in float32 products, which are slow.
-    weights[weights < 1e-9] = 0.0
+    weights = normal_on_nodes(nodes, means, std)
+    weights[weights < _LEAST_WEIGHT] = 0.0
     return weights / weights.sum(axis=1, keepdims=True)
 
 
@@ -58,13 +58,4 @@ class FactorGrid:
 
     def corners(self, factors: Floats) -> tuple[Integers, Floats]:
         """For each row of factors, the nodes around it and their multilinear weights."""
-        points = factors @ self._to_axes.T
-        nodes, weights = np.zeros((len(points), 1), dtype=np.int64), np.ones((len(points), 1))
-        for axis, values in zip(self.axes, points.T, strict=True):
-            if axis.size > 1:
-                position = np.interp(values, axis, np.arange(axis.size))[:, None]
-                below = np.minimum(position.astype(np.int64), axis.size - 2)
-                share = position - below
-                nodes = np.hstack([nodes * axis.size + below, nodes * axis.size + below + 1])
-                weights = np.hstack([weights * (1 - share), weights * share])
-        return nodes, weights
+        return corners(self.axes, factors @ self._to_axes.T)

@@ -1,23 +1,62 @@
-"""Agents that solve the dispatch program at every step."""
+"""Agents that plan with the dispatch program."""
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from functools import partial
 
 import numpy as np
 
+from battenv.agent import SettingsT
 from battenv.arrays import Floats
 from battenv.certificate import Certificate
 from battenv.parameters import Parameters, integer
-from battenv.problems.demand_charge.kernels import MEAN_KW, STD_KW
+from battenv.problems.demand_charge.kernels import MEAN_KW, ON_PEAK, STD_KW
 from battenv.problems.demand_charge.problem import DemandCharge, Situation
 from battenv.solution import Solution
 
+from ..common.dispatch import Conditions
+from ..common.mpc import RecedingHorizon
 from .base import DemandChargeAgent
-from .lp import DispatchProgram
+from .lp import dispatch_program, episode_dispatches
 from .paths import REPLAY_NOTE
 
-MAX_KEPT_STEPS = 20_000  # over all the warm programs that an agent keeps
+#: As a share of its scale: how far float32 observations and actions may take a state from a plan.
+_ROUNDING = 2e-6
+
+
+class _PlanningAgent(DemandChargeAgent[SettingsT]):
+    """Plans for the expected net load, given its current value and the peak so far."""
+
+    def __init__(self, problem: DemandCharge, settings: SettingsT, solution: Solution) -> None:
+        super().__init__(problem, settings, solution)
+        self._lookahead = min(self.lookahead_steps(), problem.horizon)
+        self._planner = RecedingHorizon[range](partial(dispatch_program, problem))
+        # Row k maps today's factors to the expected net-load factor k steps on.
+        self._decay = np.zeros((self._lookahead, len(problem.model.weather_transition)))
+        self._decay[0, 0] = 1.0
+        for ahead in range(1, self._lookahead):
+            self._decay[ahead] = self._decay[ahead - 1] @ problem.model.weather_transition
+
+    def lookahead_steps(self) -> int:
+        return self.problem.horizon
+
+    def _planned_kw(self, now: Situation, row: int) -> float:
+        clock = int(now.clock[row])
+        steps = min(self._lookahead, self.problem.horizon - clock)
+        schedule = self.problem.schedule(clock, steps)
+        factors = self._decay[:steps] @ now.factors[row]
+        forecast_kw = schedule[:, MEAN_KW] + schedule[:, STD_KW] * factors
+        forecast_kw[0] = now.net_kw[row]
+        first = clock % self.problem.steps_per_day
+        conditions = Conditions(forecast_kw, now.charge_kwh[row], now.peak_kw[row : row + 1])
+        return self._planner.first_power_kw(range(first, first + steps), conditions)
+
+    def power_kw(self, now: Situation) -> Floats:
+        powers_kw = np.empty(len(now.clock))
+        # Similar situations in a row leave the simplex method little to do.
+        for row in np.argsort(now.net_kw).tolist():
+            powers_kw[row] = self._planned_kw(now, row)
+        return powers_kw
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,65 +65,51 @@ class MpcSettings(Parameters):
     lookahead_steps: int | None = integer(None, at_least=1)
 
 
-class MpcAgent(DemandChargeAgent):
-    """Plans for the expected net load, given its current value and the peak so far."""
+class MpcAgent(_PlanningAgent[MpcSettings]):
+    """Plans a fixed time ahead for the expected net load, again at every step."""
 
-    settings_type: ClassVar[type[Parameters]] = MpcSettings
-
-    def __init__(self, problem: DemandCharge, settings: Parameters, solution: Solution) -> None:
-        super().__init__(problem, settings, solution)
-        self._lookahead = min(self.lookahead_steps(), problem.horizon)
-        self._programs: dict[tuple[int, int], DispatchProgram] = {}
-        # Row k maps today's factors to the expected net-load factor k steps on.
-        self._decay = np.zeros((self._lookahead, len(problem.model.weather_transition)))
-        self._decay[0, 0] = 1.0
-        for ahead in range(1, self._lookahead):
-            self._decay[ahead] = self._decay[ahead - 1] @ problem.model.weather_transition
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return type(self), (self.problem, self.settings, self.solution)  # HiGHS cannot be copied
+    settings_type = MpcSettings
 
     def lookahead_steps(self) -> int:
         return self.settings.lookahead_steps or self.problem.steps_per_day
 
-    def _program(self, clock: int, steps: int) -> DispatchProgram:
-        key = clock % self.problem.steps_per_day, steps
-        if key not in self._programs:
-            if len(self._programs) * self._lookahead > MAX_KEPT_STEPS:
-                self._programs.clear()
-            self._programs[key] = DispatchProgram(self.problem, *key)
-        return self._programs[key]
 
-    def power_kw(self, now: Situation) -> Floats:
-        powers_kw = np.empty(len(now.clock))
-        # Similar situations in a row leave the simplex method little to do.
-        for row in np.argsort(now.net_kw):
-            clock = int(now.clock[row])
-            steps = min(self._lookahead, self.problem.horizon - clock)
-            schedule = self.problem.schedule(clock, steps)
-            factors = self._decay[:steps] @ now.factors[row]
-            forecast_kw = schedule[:, MEAN_KW] + schedule[:, STD_KW] * factors
-            forecast_kw[0] = now.net_kw[row]
-            program = self._program(clock, steps)
-            _, powers_kw[row] = program.solve(forecast_kw, now.charge_kwh[row], now.peak_kw[row])
-        return powers_kw
+class LpAgent(_PlanningAgent[Parameters]):
+    """The optimum of a known episode. Off its plan, it plans all that is left again."""
 
-
-class LpAgent(MpcAgent):
-    """The exact optimum of a known episode: the program over all that is left of it."""
-
-    settings_type = Parameters
+    revision = 2
 
     @classmethod
     def solve(cls, problem: DemandCharge, settings: Parameters, executor: Executor) -> Solution:
-        program = DispatchProgram(problem, 0, problem.horizon)
-        cost, _ = program.solve(problem.schedule()[:, MEAN_KW], problem.model.initial_kwh, 0.0)
-        certificate = Certificate(cost, cost, "exact", note="the optimum of a linear program")
-        if problem.is_noisy:
-            certificate = replace(certificate, applies=False, note="solved for the mean net load")
+        schedule = problem.schedule()
+        plan = episode_dispatches(problem, schedule[None, :, MEAN_KW])[0]
+        if plan.is_exact:
+            note = "the optimum of a linear program"
+            certificate = Certificate(plan.cost, plan.cost, "exact", note=note)
+        else:
+            note = "a search over the peak, stopped at its budget, below; its best plan above"
+            certificate = Certificate(plan.bound, plan.cost, "bounded", converged=False, note=note)
         if problem.parameters.recorded_net_kw is not None:
-            certificate = replace(certificate, applies=False, note=REPLAY_NOTE)
-        return Solution(certificate=certificate)
+            return Solution(certificate=replace(certificate, applies=False, note=REPLAY_NOTE))
+        if problem.is_noisy:
+            note = "solved for the mean net load"
+            return Solution(certificate=replace(certificate, applies=False, note=note))
+        grid_kw = np.where(schedule[:, ON_PEAK], schedule[:, MEAN_KW] + plan.battery_kw, 0.0)
+        # Each step's power, and the state before it.
+        arrays = {
+            "battery_kw": plan.battery_kw,
+            "charge_kwh": np.append(problem.model.initial_kwh, plan.charge_kwh[:-1]),
+            "peak_kw": np.maximum.accumulate(np.append(0.0, grid_kw[:-1])),
+        }
+        return Solution(arrays, certificate=certificate)
 
-    def lookahead_steps(self) -> int:
-        return self.problem.horizon
+    def _planned_kw(self, now: Situation, row: int) -> float:
+        plan, clock, model = self.solution.arrays, now.clock[row], self.problem.model
+        if plan:
+            off_kwh = abs(now.charge_kwh[row] - plan["charge_kwh"][clock])
+            off_kw = abs(now.peak_kw[row] - plan["peak_kw"][clock])
+            off_kw += abs(now.net_kw[row] - model.table[clock % len(model.table), MEAN_KW])
+            capacity_kwh = model.battery.capacity_kwh
+            if off_kwh <= _ROUNDING * capacity_kwh and off_kw <= _ROUNDING * model.scale_kw:
+                return float(plan["battery_kw"][clock])
+        return super()._planned_kw(now, row)

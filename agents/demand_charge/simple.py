@@ -1,7 +1,6 @@
 """The idle battery, and a tuned rule."""
 
 from concurrent.futures import Executor
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +21,11 @@ from battenv.problems.demand_charge.kernels import (
 from battenv.problems.demand_charge.problem import DemandCharge, Situation
 from battenv.solution import Solution
 
+from ..common.tuning import combinations, tune_rule
 from .base import DemandChargeAgent
 from .paths import modelled, net_load_paths_kw, tuning_seeds
+
+TUNING_STEPS = 50_000
 
 
 class NaiveAgent(DemandChargeAgent):
@@ -93,16 +95,19 @@ class RuleAgent(DemandChargeAgent):
     def solve(cls, problem: DemandCharge, settings: Parameters, executor: Executor) -> Solution:
         problem = modelled(problem)
         model = problem.model
-        paths_kw = net_load_paths_kw(problem, tuning_seeds(problem, 50_000))
+        paths_kw = net_load_paths_kw(problem, tuning_seeds(problem, TUNING_STEPS))
         peaks_kw = (paths_kw * problem.schedule()[:, ON_PEAK]).max(axis=1).clip(0)
         lowest_kw = max(peaks_kw.min() - model.battery.power_kw, 0.0)
-        rules = product(
-            np.linspace(0, model.battery.capacity_kwh, 5).tolist(),
-            np.linspace(lowest_kw, np.quantile(peaks_kw, 0.9), 25).tolist(),
-            (0.0, 0.1, 0.2, 0.3, 0.5, 1.0),
+        candidates = combinations(
+            fill_kwh=np.linspace(0, model.battery.capacity_kwh, 5).tolist(),
+            threshold_kw=np.linspace(lowest_kw, np.quantile(peaks_kw, 0.9), 25).tolist(),
+            sell_off_share=(0.0, 0.1, 0.2, 0.3, 0.5, 1.0),
         )
-        best = min(map(Rule._make, rules), key=lambda rule: _mean_cost(model, rule, paths_kw))
-        return Solution(facts=best._asdict())
+        best = tune_rule(
+            lambda rules: [_mean_cost(model, Rule(**rule), paths_kw) for rule in rules],
+            [candidates],
+        )
+        return Solution(facts=best)
 
     def power_kw(self, now: Situation) -> Floats:
         return _rule_powers_kw(self.problem.model, Rule(**self.solution.facts), now)

@@ -103,8 +103,9 @@ class _Table:
         ways = _ways(model.batteries, bars + 2)
         self.swaps = np.array([_links(ways, self.size, bars, level) for level in range(bars)])
         # In the order of a decision: no battery can then move twice in the same direction.
-        pairs = [(level, level + 1 + (level == bars - 1)) for level in reversed(range(bars))]
-        pairs += [(level + 1, level) for level in range(bars) if problem.is_selling]
+        pairs = [(bars - 1, bars + 1), *((level, level + 1) for level in reversed(range(bars - 1)))]
+        if problem.is_selling:
+            pairs += [(level + 1, level) for level in range(bars)]
         self.moves = [_links(ways, self.size, *pair) for pair in pairs]
         # With the newly full last in rank, each count of them is a prefix of the stages' table.
         sizes = np.diff(ways[-1], append=self.size)
@@ -113,8 +114,10 @@ class _Table:
     def before_customers(self, values: Floats, rates: Floats) -> Floats:
         model, values = self.model, values[self.merged]
         gains = model.bar_price * np.arange(model.bars, 0, -1.0)
-        one_by_one = [slice(level, level + 1) for level in reversed(range(model.bars))]
-        for queue in [slice(None)] if model.first_come else one_by_one:
+        queues = [slice(level, level + 1) for level in reversed(range(model.bars))]
+        if model.first_come:
+            queues = [slice(None)]
+        for queue in queues:
             if rate := rates[queue].sum():
                 chances, spare = poisson_chances(rate), np.empty(self.size)
                 expected, shares = chances[0] * values, rates[queue] / rate
@@ -147,10 +150,8 @@ def _add_scaled(total: Floats, weight: float, values: Floats) -> None:
         total[rank] += weight * values[rank]
 
 
-class DpAgent(Agent):
+class DpAgent(Agent[ExchangeStation]):
     """Looks its decisions up."""
-
-    problem: ExchangeStation
 
     @classmethod
     def solve(cls, problem: ExchangeStation, settings: Parameters, executor: Executor) -> Solution:

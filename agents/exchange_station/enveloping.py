@@ -6,11 +6,11 @@ from concurrent.futures import Executor
 from copy import copy, deepcopy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Self, TypeVar
 
 import numpy as np
 
-from battenv.agent import Agent, make_agent
+from battenv.agent import Agent, Policy, make_agent
 from battenv.arrays import Flags, Floats, Observations
 from battenv.certificate import Certificate, simulated_bracket
 from battenv.parameters import Parameters, check_memory, choice, integer, number
@@ -37,6 +37,9 @@ class _Settings(Parameters):
     max_hyperplanes: int = integer(2000, at_least=1, at_most=MAX_HYPERPLANES)
     certifying_episodes: int = integer(1000, at_least=30, at_most=100_000)
 
+    def episodes_at_once(self) -> int:
+        return self.certifying_episodes
+
 
 @dataclass(frozen=True, eq=False)
 class AceSettings(_Settings):
@@ -51,14 +54,19 @@ class GuidedSettings(_Settings):
     paths: int = integer(12, at_least=1, at_most=10_000)
     max_rounds: int = integer(60, at_least=1, at_most=10_000)
 
+    def episodes_at_once(self) -> int:
+        return self.certifying_episodes + self.paths
 
-class _EnvelopeAgent(Agent):
+
+_SettingsT = TypeVar("_SettingsT", bound=_Settings)
+
+
+class _EnvelopeAgent(Agent[ExchangeStation, _SettingsT]):
     """Minimises a stage's cost plus the envelope of what follows, over whole batteries."""
 
-    problem: ExchangeStation
     revision = 2
 
-    def __init__(self, problem: ExchangeStation, settings: Any, solution: Solution) -> None:
+    def __init__(self, problem: ExchangeStation, settings: _SettingsT, solution: Solution) -> None:
         super().__init__(problem, settings, solution)
         self.scenarios = stage_scenarios(problem, settings.count_bands, settings.mix_bands)
         model = station_model(problem, self.scenarios)
@@ -75,10 +83,10 @@ class _EnvelopeAgent(Agent):
         """Solve the linear model."""
 
     @classmethod
-    def solve(cls, problem: ExchangeStation, settings: Any, executor: Executor) -> Solution:
+    def solve(cls, problem: ExchangeStation, settings: _SettingsT, executor: Executor) -> Solution:
         width, stages = problem.model.bars + 1, problem.horizon
         planes = problem.price_states * settings.max_hyperplanes
-        episodes = settings.certifying_episodes + getattr(settings, "paths", 0)
+        episodes = settings.episodes_at_once()
         cells = settings.count_bands * settings.mix_bands
         check_memory(
             "prices, max_hyperplanes, count_bands, mix_bands and certifying_episodes",
@@ -106,7 +114,7 @@ class _EnvelopeAgent(Agent):
     def _outlooks(self, now: Situation) -> Iterator[tuple[Flags, Outlook]]:
         """The rows that share a stage and a price, with what they are judged by."""
         model = self.problem.model
-        for stage, price_state in np.unique(np.column_stack(now[:2]), axis=0):
+        for stage, price_state in np.unique(np.column_stack([now.stage, now.price_state]), axis=0):
             bar_cost = float(model.prices[stage, price_state] * model.kwh_per_bar)
             future = self.envelopes.future(stage, price_state)
             rows = (now.stage == stage) & (now.price_state == price_state)
@@ -122,14 +130,15 @@ class _EnvelopeAgent(Agent):
         return self.problem.action_for_flows(now.levels, flows)
 
     @cached_property
-    def _critic(self) -> "_EnvelopeAgent":
+    def _critic(self) -> Self:
         """A copy whose envelopes are also refined where other policies go, to judge those."""
         problem, critic = self.problem, copy(self)
         critic.envelopes = deepcopy(self.envelopes)
         others = [make_agent(name, problem) for name in ("naive", "rule", "random")]
+        policies: list[Policy] = [*others, critic]
         for round_number in range(_CRITIC_ROUNDS):
             seeds = episode_seeds("tuning", round_number, _CRITIC_PATHS)
-            paths = np.vstack([visit(each, problem, seeds).levels for each in (*others, critic)])
+            paths = np.vstack([visit(each, problem, seeds).levels for each in policies])
             ace.refine(critic.envelopes, paths[..., :-1], _CRITIC_TOLERANCE)
         return critic
 
@@ -145,18 +154,18 @@ class _EnvelopeAgent(Agent):
         return self.action_cost(observations, self._critic.act(self.as_batch(observations)))
 
 
-class AceAgent(_EnvelopeAgent):
+class AceAgent(_EnvelopeAgent[AceSettings]):
     """Envelopes within the tolerance over the whole state space."""
 
     settings_type = AceSettings
 
     def _envelop(self) -> ace.Solution:
         given = self.settings
-        options = {"order": given.order, "max_hyperplanes": given.max_hyperplanes}
-        return ace.solve(self.envelopes.model, given.tolerance, **options)
+        model, most = self.envelopes.model, given.max_hyperplanes
+        return ace.solve(model, given.tolerance, order=given.order, max_hyperplanes=most)
 
 
-class GuidedAgent(_EnvelopeAgent):
+class GuidedAgent(_EnvelopeAgent[GuidedSettings]):
     """Envelopes refined where their own policy goes in the environment."""
 
     settings_type = GuidedSettings

@@ -6,7 +6,7 @@ from scipy import sparse
 from battenv.arrays import Floats, Keys
 from battenv.problems.exchange_station.problem import ExchangeStation
 
-from ..common.highs import build_highs, require_optimum
+from ..common.highs import LinearProgram
 from .episodes import episode_noise
 from .statement import Scenarios, station_stage
 
@@ -21,22 +21,15 @@ def foresight_costs(problem: ExchangeStation, seeds: Keys) -> Floats:
     balance -= sparse.kron(sparse.eye_array(stages, k=-1), first.transition)
     start = np.pad(model.initial_levels[:-1], (0, (stages - 1) * bars))
     limits = np.tile(first.limits, stages)
-    lower, upper = np.zeros((stages, width)), np.full((stages, width), np.inf)
-    highs = build_highs(
-        lower.ravel(),
-        lower.ravel(),
-        upper.ravel(),
-        sparse.vstack([balance, sparse.kron(each, first.constraints)]),
-        np.append(start, np.full(len(limits), -np.inf)),
-        np.append(start, limits),
-    )
-    columns, found = np.arange(lower.size, dtype=np.int32), np.empty(len(seeds))
+    matrix = sparse.vstack([balance, sparse.kron(each, first.constraints)])
+    program = LinearProgram("the station's foresight LP", matrix)
+    no_floor = np.full(len(limits), -np.inf)
+    program.set_row_bounds(np.append(start, no_floor), np.append(start, limits))
+    upper, found = np.full((stages, width), np.inf), np.empty(len(seeds))
     for episode in range(len(seeds)):
-        customers, states = episode_noise(problem, seeds[episode : episode + 1])
-        upper[:, -bars:] = customers[0]
-        highs.changeColsBounds(len(columns), columns, lower.ravel(), upper.ravel())
-        highs.changeColsCost(len(columns), columns, costs[np.arange(stages), states[0]].ravel())
-        highs.run()
-        require_optimum(highs, "the station's foresight LP")
-        found[episode] = highs.getObjectiveValue() + model.penalty * customers.sum()
+        noise = episode_noise(problem, seeds[episode : episode + 1])
+        upper[:, -bars:] = noise.customers[0]
+        program.set_bounds(np.zeros(upper.size), upper.ravel())
+        program.set_costs(costs[np.arange(stages), noise.price_states[0]].ravel())
+        found[episode] = program.solve() + model.penalty * noise.customers.sum()
     return found

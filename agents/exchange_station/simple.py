@@ -7,14 +7,19 @@ import numpy as np
 
 from battenv.agent import Agent
 from battenv.arrays import Floats, Integers, Observations
-from battenv.evaluation.rollout import episode_costs
 from battenv.parameters import Parameters, integer
 from battenv.problems.exchange_station.problem import ExchangeStation
 from battenv.simulation.seeds import MAX_EPISODES, episode_seeds
 from battenv.solution import Solution
 
+from ..common.tuning import by_mean_cost, combinations, tune_rule
 
-class NaiveAgent(Agent):
+_TUNING_ROUNDS = 3
+#: A cover that never binds.
+_UNLIMITED = 1e6
+
+
+class NaiveAgent(Agent[ExchangeStation]):
     """Charges every battery that is not full, and sells nothing."""
 
     def act(self, observations: Observations) -> Floats:
@@ -34,7 +39,7 @@ def _fullest_first(levels: Integers, wanted: Floats) -> Integers:
     return (np.rint(wanted)[:, None] - ahead).clip(0, levels).astype(np.int64)
 
 
-class RuleAgent(Agent):
+class RuleAgent(Agent[ExchangeStation, RuleSettings]):
     """Charges the fullest first, until the full and the charging would meet some stages' demand.
 
     That cover is one number while power is cheap and another while it is dear, and never more
@@ -43,7 +48,6 @@ class RuleAgent(Agent):
     """
 
     settings_type = RuleSettings
-    problem: ExchangeStation
 
     @classmethod
     def solve(
@@ -51,23 +55,20 @@ class RuleAgent(Agent):
     ) -> Solution:
         seeds, prices = episode_seeds("tuning", 0, settings.episodes), problem.model.prices
         thresholds = np.unique(np.quantile(prices, np.linspace(0, 1, 21), method="lower")).tolist()
-        covers = [*np.arange(0, 8.1, 0.5).tolist(), 12.0, 1e6]
+        covers = [*np.arange(0, 8.1, 0.5).tolist(), 12.0, _UNLIMITED]
         options = {
-            "closing_cover": [*np.arange(0.6, 3.1, 0.2).tolist(), 5.0, 1e6],
+            "closing_cover": [*np.arange(0.6, 3.1, 0.2).tolist(), 5.0, _UNLIMITED],
             "cheap_up_to": thresholds,
             "dear_cover": covers,
             "cheap_cover": covers,
             "sell_above": thresholds if problem.is_selling else thresholds[-1:],
         }
-        rule = {name: values[-1] for name, values in options.items()} | {"dear_cover": 3.0}
-
-        def mean_cost(trial: dict[str, float]) -> float:
-            agent = cls(problem, settings, Solution(facts=trial))
-            return float(episode_costs(agent, problem, seeds).mean())
-
-        for name in [*options] * 3:
-            rule = min((rule | {name: value} for value in options[name]), key=mean_cost)
-        return Solution(facts=rule)
+        start = {name: values[-1] for name, values in options.items()} | {"dear_cover": 3.0}
+        blocks = [combinations(**{name: values}) for name, values in options.items()]
+        judge = by_mean_cost(
+            lambda rule: cls(problem, settings, Solution(facts=rule)), problem, seeds
+        )
+        return Solution(facts=tune_rule(judge, blocks, start, _TUNING_ROUNDS))
 
     def act(self, observations: Observations) -> Floats:
         problem, rule, now = self.problem, self.solution.facts, self.problem.read(observations)

@@ -1,12 +1,13 @@
 """What the site's agents share: physical units, and prices and days as they were known."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from battenv.agent import Agent
+from battenv.agent import Agent, SettingsT
 from battenv.arrays import Flags, Floats, Integers, Observations
 from battenv.jit import kernel
 from battenv.problems.battery import Battery, feasible_kw, next_charge_kwh
@@ -16,6 +17,9 @@ from battenv.tariff.charges import demand_cost, tiered_energy_cost
 
 #: Plans look back this far.
 RECENT_DAYS = 28
+#: The step, in kWh or kW, over which a tier's slope is measured.
+_NUDGE = 1e-3
+_BISECTIONS = 12
 
 
 class Margins(NamedTuple):
@@ -35,8 +39,9 @@ def margins_at(problem: Site, month: int, period_kwh: Floats, peaks_kw: Floats) 
         return demand + tiered_energy_cost(rates, month, kwh, kw[:1].sum())
 
     totals = np.concatenate([period_kwh, peaks_kw])
-    slopes = np.array([cost(totals + 1e-3 * unit) - cost(totals) for unit in np.eye(len(totals))])
-    return Margins(slopes[:periods].round(9) / 1e-3, (slopes[periods:].round(9) / 1e-3).clip(0))
+    slopes = np.array([cost(totals + _NUDGE * unit) - cost(totals) for unit in np.eye(len(totals))])
+    slopes = slopes.round(9) / _NUDGE
+    return Margins(slopes[:periods], slopes[periods:].clip(0))
 
 
 @kernel
@@ -80,7 +85,9 @@ class Outlook:
         if problem.price_history is not None:
             usual = problem.price_history.forecast(now, steps)
             series = np.where(steps <= now, terms.series_price[np.minimum(steps, now)], usual)
-            buy, sell = buy + series, sell + series * (terms.tariff.export != "rate")
+            buy = buy + series
+            if terms.tariff.export != "rate":
+                sell = sell + series
         return buy, sell
 
     def _holdable_kw(self, month: int) -> Floats:
@@ -97,7 +104,7 @@ class Outlook:
         levels_kw = np.zeros(problem.slots)
         for slot, charge in enumerate(terms.charges[month]):
             low_kw, levels_kw[slot] = 0.0, net_kw.max(initial=0.0)
-            for _ in range(12):
+            for _ in range(_BISECTIONS):
                 middle_kw = (low_kw + levels_kw[slot]) / 2
                 if _holds(problem.model.battery, net_kw, charge.applies[at], middle_kw):
                     levels_kw[slot] = middle_kw
@@ -106,10 +113,13 @@ class Outlook:
         return levels_kw
 
 
-class SiteAgent(Agent):
-    """Decides in kW."""
+def rows_of(now: Situation) -> Iterator[tuple[int, int, float, float, Floats]]:
+    """Each situation's month, step, charge, net load and peaks."""
+    return zip(now.month, now.step, now.charge_kwh, now.net_kw, now.peaks_kw, strict=True)
 
-    problem: Site
+
+class SiteAgent(Agent[Site, SettingsT]):
+    """Decides in kW."""
 
     @abstractmethod
     def power_kw(self, now: Situation) -> Floats:

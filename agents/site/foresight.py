@@ -1,86 +1,67 @@
-"""A month's cheapest dispatch with its readings known in advance, as a linear program.
+"""A month's cheapest dispatch with its readings known in advance.
 
-It is the least bill if no price is tiered or negative and no export earns more than an import
-costs. Tiers are priced at the last plan's totals, in a few rounds, which proves nothing. In the
-other two cases the program's value is a lower bound that a real battery may not reach.
+Tiers are priced at the last plan's totals, in a few rounds, which proves nothing. Without tiers
+the plan is the cheapest, or else it comes with a lower bound.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from battenv.arrays import Flags, Floats, Keys
+from battenv.arrays import Floats, Keys
 from battenv.problems.site.problem import Site
-from battenv.tariff.billing import blocks_of, month_bill, month_peaks_kw, month_totals
+from battenv.tariff.billing import month_bill, month_peaks_kw, month_totals
 
-from ..common.highs import build_highs, require_optimum
-from .base import Margins, margins_at
+from ..common.dispatch import (
+    Conditions,
+    Dispatch,
+    DispatchProgram,
+    Layout,
+    Prices,
+    Storage,
+    cheapest_dispatch,
+)
+from .base import margins_at
 
-_ROUNDS = 4
+_TIER_ROUNDS = 4
+#: One pass settles a month without demand charges, and each takes longer than its LP.
+_MAX_PASSES = 1
 
 
 @dataclass(frozen=True, eq=False)
 class Foresight:
+    #: The plan's bill, or if no tiers hide it, a lower bound that the plan does not reach.
     cost: float
-    #: Positive when charging.
+    #: A plan that the battery can run. Positive when charging.
     battery_kw: Floats
+    #: Whether the plan is proved to be the cheapest.
+    is_exact: bool = False
 
 
-def _block_sums(ends: Flags) -> sparse.csr_array:
-    blocks = np.append(0, np.cumsum(ends[:-1]))
-    return sparse.csr_array((np.ones(len(ends)), (blocks, np.arange(len(ends)))))
-
-
-def _plan(problem: Site, month: int, margins: Margins) -> tuple[float, Floats]:
-    """The least of the linear costs, and the power that gives its charge."""
-    terms, battery, span = problem.terms, problem.model.battery, problem.terms.span(month)
-    net_kw, hours = problem.net_kw[span], battery.step_hours
-    steps, one = len(net_kw), sparse.eye_array(len(net_kw), format="csr")
-    settled, settles = _block_sums(terms.settles[span]), terms.settles[span]
-    firsts, lasts = blocks_of(terms.closes_window[span])
-    windows, slots = np.nonzero(terms.in_window[span][lasts])
-    means = (sparse.diags_array(1 / (lasts - firsts + 1)) @ _block_sums(terms.closes_window[span]))[
-        windows
-    ]
-    peaks = sparse.csr_array(np.eye(problem.slots + 1)[slots])
-    each = sparse.eye_array(settled.shape[0])
-    gain, loss = hours * battery.charge_efficiency, hours / battery.discharge_efficiency
-    # Columns: charging, discharging, charge, import, export, peaks (and one that is idle).
-    matrix = sparse.block_array(
-        [
-            [-gain * one, loss * one, one - sparse.eye_array(steps, k=-1), None, None, None],
-            [-settled, settled, None, each, -each, None],
-            [-means, means, None, None, None, peaks],
-        ]
-    )
-    balance = np.append(problem.model.initial_kwh, np.zeros(steps - 1))
-    row_lower = np.concatenate([balance, settled @ net_kw, means @ net_kw])
-    row_upper = np.concatenate([balance, settled @ net_kw, np.full(len(windows), np.inf)])
+def _plan(problem: Site, month: int, earlier_kw: Floats, max_passes: int) -> Dispatch:
+    """The cheapest dispatch, with tiers priced at the totals of an earlier one."""
+    terms, span = problem.terms, problem.terms.span(month)
+    net_kw, floors_kw = problem.net_kw[span], problem.model.floors_kw[month]
+    grid_kw = net_kw + earlier_kw
+    peaks_kw = np.maximum(month_peaks_kw(terms, month, grid_kw)[:-1], floors_kw)
+    margins = margins_at(problem, month, month_totals(terms, month, grid_kw)[1], peaks_kw)
     tier = margins.energy[terms.period[span]]
-    buy = terms.import_price[span] + tier
-    sell = terms.export_price[span] + tier * (terms.tariff.export == "net")
-    cost = np.concatenate(
-        [np.zeros(3 * steps), hours * buy[settles], -hours * sell[settles], margins.demand, [0]]
+    buy, sell = terms.import_price[span] + tier, terms.export_price[span]
+    if terms.tariff.export == "net":
+        sell = sell + tier
+    layout = Layout(
+        storage=Storage.of_battery(problem.model.battery),
+        hours=np.full(len(net_kw), terms.step_hours),
+        in_window=terms.in_window[span],
+        load_kw=problem.scale_kw,
+        has_one_price=np.array_equal(buy, sell),
+        settles=terms.settles[span],
+        closes_window=terms.closes_window[span],
     )
-    upper = np.concatenate(
-        [
-            np.repeat([battery.power_kw, battery.power_kw, battery.capacity_kwh], steps),
-            (settled @ (battery.power_kw + net_kw)).clip(0),
-            (settled @ (battery.power_kw - net_kw)).clip(0),
-            np.full(problem.slots + 1, np.inf),
-        ]
-    )
-    lower = np.zeros(len(upper))
-    lower[len(upper) - 1 - problem.slots : -1] = problem.model.floors_kw[month]
-    highs = build_highs(cost, lower, upper, matrix, row_lower, row_upper)
-    highs.run()
-    require_optimum(highs, f"the dispatch of {terms.months[month]}")
-    charge_kwh = np.array(highs.getSolution().col_value[2 * steps : 3 * steps])
-    changes_kwh = np.diff(charge_kwh, prepend=problem.model.initial_kwh)
-    return highs.getObjectiveValue(), np.where(
-        changes_kwh > 0, changes_kwh / gain, changes_kwh / loss
-    )
+    program = DispatchProgram(layout, f"the dispatch of {terms.months[month]}")
+    program.set_prices(Prices(buy, sell, margins.demand))
+    conditions = Conditions(net_kw, problem.model.initial_kwh, floors_kw)
+    return cheapest_dispatch(program, conditions, max_passes)
 
 
 def has_tiers(problem: Site) -> bool:
@@ -88,37 +69,34 @@ def has_tiers(problem: Site) -> bool:
     return tariff.is_tiered or any(len(charge.tiers) > 1 for charge in tariff.demand)
 
 
-def month_foresight(problem: Site, month: int) -> Foresight:
-    terms, span, floors_kw = (
-        problem.terms,
-        problem.terms.span(month),
-        problem.model.floors_kw[month],
-    )
+def _tiered_foresight(problem: Site, month: int) -> Foresight:
+    terms, span = problem.terms, problem.terms.span(month)
     net_kw, sold_kw = problem.net_kw[span], problem.sold_kw[span]
 
     def billed(battery_kw: Floats) -> Foresight:
-        return Foresight(
-            month_bill(terms, month, net_kw + battery_kw, sold_kw, floors_kw).total, battery_kw
-        )
+        floors_kw = problem.model.floors_kw[month]
+        bill = month_bill(terms, month, net_kw + battery_kw, sold_kw, floors_kw)
+        return Foresight(bill.total, battery_kw)
 
     plans = [billed(np.zeros(len(net_kw)))]
-    for _ in range(_ROUNDS):
-        grid_kw = net_kw + plans[-1].battery_kw
-        peaks_kw = np.maximum(month_peaks_kw(terms, month, grid_kw)[:-1], floors_kw)
-        margins = margins_at(problem, month, month_totals(terms, month, grid_kw)[1], peaks_kw)
-        linear_cost, battery_kw = _plan(problem, month, margins)
-        if not has_tiers(problem):
-            least = (
-                linear_cost
-                + terms.fixed[month]
-                - terms.step_hours * sold_kw @ terms.export_price[span]
-                + terms.two_way_cost[span].sum()
-            )
-            return Foresight(float(max(least, terms.minimum[month] or -np.inf)), battery_kw)
-        plans.append(billed(battery_kw))
+    for _ in range(_TIER_ROUNDS):
+        plans.append(billed(_plan(problem, month, plans[-1].battery_kw, max_passes=0).battery_kw))
         if np.isclose(plans[-1].cost, plans[-2].cost):
             break
     return min(plans, key=lambda plan: plan.cost)
+
+
+def month_foresight(problem: Site, month: int) -> Foresight:
+    """The cheapest dispatch of a billing month, counted from the record's first, and its cost."""
+    if has_tiers(problem):
+        return _tiered_foresight(problem, month)
+    terms, span = problem.terms, problem.terms.span(month)
+    plan = _plan(problem, month, np.zeros_like(problem.net_kw[span]), _MAX_PASSES)
+    income = terms.step_hours * problem.sold_kw[span] @ terms.export_price[span]
+    least = plan.bound + terms.fixed[month] - income + terms.two_way_cost[span].sum()
+    if terms.minimum[month]:
+        least = max(least, terms.minimum[month])
+    return Foresight(float(least), plan.battery_kw, plan.is_exact)
 
 
 def foresight_costs(problem: Site, seeds: Keys) -> Floats:

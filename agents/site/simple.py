@@ -1,9 +1,8 @@
 """No battery, and a tuned rule."""
 
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import cache
-from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -11,14 +10,18 @@ from battenv.arrays import Floats, Observations
 from battenv.evaluation.rollout import play
 from battenv.parameters import Parameters
 from battenv.problem import COST
-from battenv.problems.site.parameters import SiteParameters
 from battenv.problems.site.problem import Site, Situation
 from battenv.simulation.batch import Batch
 from battenv.solution import Solution
 
+from ..common.tuning import Rule, combinations, tune_rule
 from .base import Outlook, SiteAgent
 
 _TUNING_MONTHS = 12
+_MARGINS = 0.8, 1.0, 1.15, 1.3, 1.6, 2.2
+_SHARES = 0.0, 0.3, 0.6, 0.8, 1.0
+#: A price is cheap or dear within this share of the day's range from its lowest or highest.
+_PRICE_BAND = 0.25
 
 
 class NaiveAgent(SiteAgent):
@@ -45,27 +48,25 @@ class RuleAgent(SiteAgent):
 
     @classmethod
     def solve(cls, problem: Site, settings: Parameters, executor: Executor) -> Solution:
-        shares = (0.0, 0.3, 0.6, 0.8, 1.0)
-        rules = [
-            (margin, reserve, fill)
-            for margin, reserve, fill in product((0.8, 1.0, 1.15, 1.3, 1.6, 2.2), shares, shares)
-            if reserve <= fill
-        ]
-        changes: dict[str, Any] = {"split": "all", "test_months": problem.parameters.test_months}
-        training = Site(problem.task, SiteParameters(**(vars(problem.parameters) | changes)))
+        every = combinations(margin=_MARGINS, reserve=_SHARES, fill=_SHARES)
+        candidates = [rule for rule in every if rule["reserve"] <= rule["fill"]]
+        training = Site(problem.task, replace(problem.parameters, split="all"))
         # The first month has no weeks before it, so it counts only if it is the only one.
-        months = np.arange(min(1, problem.first_test_month - 1), problem.first_test_month)[
-            -_TUNING_MONTHS:
-        ]
-        names, batch = ("margin", "reserve", "fill"), Batch(training, len(rules) * len(months))
-        every = dict(zip(names, np.repeat(rules, len(months), axis=0).T, strict=True))
-        batch.start(seeds=np.tile(months, len(rules)).astype(np.uint64))
-        costs = sum(
-            batch.outcome[COST].copy()
-            for _ in play(cls(training, settings, Solution(facts=every)), batch)
-        )
-        best = np.argmin(np.reshape(costs, (len(rules), -1)).sum(axis=1).round(6))
-        return Solution(facts=dict(zip(names, rules[best], strict=True)))
+        first = min(1, problem.first_test_month - 1)
+        months = np.arange(first, problem.first_test_month, dtype=np.uint64)[-_TUNING_MONTHS:]
+
+        def total_costs(rules: list[Rule]) -> Floats:
+            """All rules play all months side by side, each in a row of one batch."""
+            by_row = {
+                name: np.repeat([rule[name] for rule in rules], len(months)) for name in rules[0]
+            }
+            batch = Batch(training, len(rules) * len(months))
+            batch.start(seeds=np.tile(months, len(rules)))
+            agent = cls(training, settings, Solution(facts=by_row))
+            costs = sum(batch.outcome[COST].copy() for _ in play(agent, batch))
+            return np.reshape(costs, (len(rules), -1)).sum(axis=1).round(6)
+
+        return Solution(facts=tune_rule(total_costs, [candidates]))
 
     def _extreme_prices(self, month: int, day: int) -> tuple[float, float]:
         """The day's lowest and highest import price, as expected at its start."""
@@ -73,30 +74,26 @@ class RuleAgent(SiteAgent):
         buy = self._outlook.prices(month, int(steps[0]), steps)[0]
         return float(buy.min()), float(buy.max())
 
-    def _circumstances(self, month: int, step: int) -> list[float]:
+    def _prices(self, month: int, step: int) -> tuple[float, float, float, float]:
+        """The step's import and export price, and the day's lowest and highest import price."""
         buy, sell = self._outlook.prices(month, step, np.array([step]))
-        extremes = self._day_prices(month, self.problem.calendar.day[step])
-        return [buy[0], sell[0], *extremes, *self._outlook.holdable_kw(month)]
+        return buy[0], sell[0], *self._day_prices(month, self.problem.calendar.day[step])
 
     def power_kw(self, now: Situation) -> Floats:
         battery, rule = self.problem.model.battery, self.solution.facts
         steps, firsts, rows = np.unique(now.step, return_index=True, return_inverse=True)
-        known = np.array([*map(self._circumstances, now.month[firsts].tolist(), steps.tolist())])[
-            rows
-        ]
-        buy, sell, lowest, highest = known[:, :4].T
-        limits_kw = np.maximum(np.reshape(rule["margin"], (-1, 1)) * known[:, 4:], now.peaks_kw)
+        months = now.month[firsts].tolist()
+        buy, sell, lowest, highest = np.array([*map(self._prices, months, steps.tolist())])[rows].T
+        holdable_kw = np.array([self._outlook.holdable_kw(month) for month in months])[rows]
+        limits_kw = np.maximum(np.reshape(rule["margin"], (-1, 1)) * holdable_kw, now.peaks_kw)
         charged = self.problem.terms.in_window[now.step]
         room_kw = np.where(charged, limits_kw, np.inf).min(axis=1, initial=np.inf) - now.net_kw
-
-        def reaching_kw(share: Any) -> Any:
-            return (share * battery.capacity_kwh - now.charge_kwh) / battery.step_hours
-
         round_trip = battery.charge_efficiency * battery.discharge_efficiency
-        is_cheap = buy <= lowest + 0.25 * (highest - lowest)
-        is_dear = (buy >= highest - 0.25 * (highest - lowest)) & (buy * round_trip > lowest)
+        is_cheap = buy <= lowest + _PRICE_BAND * (highest - lowest)
+        is_dear = (buy >= highest - _PRICE_BAND * (highest - lowest)) & (buy * round_trip > lowest)
         stores_surplus = sell < highest * round_trip
-        wanted_kw = reaching_kw(np.where(is_cheap, rule["fill"], rule["reserve"]))
+        target_kwh = np.where(is_cheap, rule["fill"], rule["reserve"]) * battery.capacity_kwh
+        wanted_kw = (target_kwh - now.charge_kwh) / battery.step_hours
         # Above its target it serves the site, and exports only where that pays.
         lowest_kw = np.where(is_dear & (sell * round_trip > lowest), -np.inf, -now.net_kw.clip(0))
         wanted_kw = np.maximum(

@@ -17,11 +17,15 @@ from battenv.problems.site.problem import Site, Situation
 from battenv.solution import Solution
 
 from .backup import Grid, Prices, back_up, best_power_kw
-from .base import Outlook, SiteAgent
+from .base import Outlook, SiteAgent, rows_of
 from .chain import STATES, Chain, fit_chain
 from .mpc import ScenarioMpcAgent, ScenarioSettings
 
 MAX_PEAKS = 2
+#: The peaks' nodes reach this multiple of the chain's highest load.
+_HEADROOM = 1.2
+#: Their density is an even part plus a bell of height 1, whose width is a share of their range.
+_EVEN_DENSITY, _BELL_WIDTH = 0.15, 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +38,8 @@ class StochasticSettings(Parameters):
 def _peak_nodes_kw(top_kw: float, likely_kw: float, levels: int) -> Floats:
     """Nodes from zero to the highest load, most of them near where the peak is likely to end."""
     fine_kw = np.linspace(0, max(top_kw, 1e-6), 200)
-    density = 0.15 + np.exp(-0.5 * ((fine_kw - likely_kw) / (0.12 * fine_kw[-1])) ** 2)
+    distance = (fine_kw - likely_kw) / (_BELL_WIDTH * fine_kw[-1])
+    density = _EVEN_DENSITY + np.exp(-0.5 * distance**2)
     mass = np.cumsum(density) - density[0]
     return np.interp(np.linspace(0, mass[-1], levels), mass, fine_kw)
 
@@ -49,11 +54,11 @@ class _Month:
         #: The first step of each day, and the month's end.
         self.midnights: Integers = span.start + np.flatnonzero(np.diff(days, prepend=-1, append=-1))
         self._first_chain = fit_chain(problem, days[0])
-        top_kw, likely_kw = 1.2 * self._first_chain.net_kw.max(), outlook.holdable_kw(month)
+        top_kw, likely_kw = _HEADROOM * self._first_chain.net_kw.max(), outlook.holdable_kw(month)
         top_kw = max(top_kw, 1.001 * problem.model.floors_kw[month].max(initial=0.0))
         nodes = [np.array([0.0, 1.0])] * MAX_PEAKS
         for slot in range(len(problem.terms.charges[month])):
-            nodes[slot] = _peak_nodes_kw(top_kw, likely_kw[slot], settings.peak_levels >> slot)
+            nodes[slot] = _peak_nodes_kw(top_kw, likely_kw[slot], settings.peak_levels // 2**slot)
         battery = problem.model.battery
         self.grid = Grid(
             battery, max(battery.capacity_kwh, 1e-9) / (settings.charge_levels - 1), *nodes
@@ -74,16 +79,10 @@ class _Month:
         tables, values = np.empty((len(steps) + 1, *self._shape)), np.empty(self._shape)
         tables[-1], kind = at_midnight, calendar.weekend[calendar.day[steps[0]]]
         for at, prices in reversed(list(enumerate(self.prices(known_at, steps)))):
-            back_up(
-                self.grid,
-                prices,
-                chain.net_kw[kind, calendar.slot[steps[at]]],
-                tables[at + 1],
-                values,
-            )
-            np.matmul(
-                chain.transition, values.reshape(STATES, -1), out=tables[at].reshape(STATES, -1)
-            )
+            net_kw = chain.net_kw[kind, calendar.slot[steps[at]]]
+            back_up(self.grid, prices, net_kw, tables[at + 1], values)
+            expected = tables[at].reshape(STATES, -1)
+            np.matmul(chain.transition, values.reshape(STATES, -1), out=expected)
         return tables
 
     def midnight_values(self) -> Floats:
@@ -100,7 +99,7 @@ def _midnight_values(problem: Site, settings: StochasticSettings, month: int) ->
     return _Month(Outlook(problem), settings, month).midnight_values()
 
 
-class StochasticAgent(SiteAgent):
+class StochasticAgent(SiteAgent[StochasticSettings]):
     """The best policy for the fitted model, up to the grid. The real site follows no such model."""
 
     settings_type = StochasticSettings
@@ -132,32 +131,26 @@ class StochasticAgent(SiteAgent):
     ) -> float:
         calendar = self.problem.calendar
         if month not in self._months:
-            plan, stored = (
-                _Month(self._outlook, self.settings, month),
-                self.solution.arrays.get(str(month)),
-            )
+            plan = _Month(self._outlook, self.settings, month)
+            stored = self.solution.arrays.get(str(month))
             self._months[month] = plan, plan.midnight_values() if stored is None else stored
         plan, midnight_values = self._months[month]
         day = int(np.searchsorted(plan.midnights, step, side="right")) - 1
-        if self._days.get(month, (-1,))[0] != day:
+        if month not in self._days or self._days[month][0] != day:
             chain = fit_chain(self.problem, calendar.day[step])
-            self._days[month] = (
-                day,
-                chain,
-                plan.day_tables(day, midnight_values[day], chain, plan.midnights[day]),
-            )
+            tables = plan.day_tables(day, midnight_values[day], chain, plan.midnights[day])
+            self._days[month] = day, chain, tables
         _, chain, tables = self._days[month]
         weights = chain.weights(calendar.weekend[calendar.day[step]], calendar.slot[step], net_kw)
         later = np.tensordot(weights, tables[step - plan.midnights[day] + 1], 1)
-        first_kw, second_kw = [*peaks_kw, 0.0, 0.0][:MAX_PEAKS]
+        both_kw = np.append(peaks_kw, np.zeros(MAX_PEAKS))[:MAX_PEAKS]
         prices = plan.prices(step, np.array([step]))[0]
-        return best_power_kw(plan.grid, prices, later, first_kw, second_kw, net_kw, charge_kwh)
+        return best_power_kw(plan.grid, prices, later, both_kw, net_kw, charge_kwh)
 
     def power_kw(self, now: Situation) -> Floats:
-        charges = self.problem.terms.charges
-        return np.array(
-            [
-                (self if len(charges[row[0]]) <= MAX_PEAKS else self._fallback).decide(*row)
-                for row in zip(*now, strict=True)
-            ]
-        )
+        powers_kw = []
+        for month, step, charge_kwh, net_kw, peaks_kw in rows_of(now):
+            fits = len(self.problem.terms.charges[month]) <= MAX_PEAKS
+            decide = self.decide if fits else self._fallback.decide
+            powers_kw.append(decide(month, step, charge_kwh, net_kw, peaks_kw))
+        return np.array(powers_kw)

@@ -3,17 +3,15 @@
 from abc import abstractmethod
 from dataclasses import replace
 
-from battenv.agent import Agent
+from battenv.agent import Agent, SettingsT
 from battenv.arrays import Floats, Observations
 from battenv.certificate import Certificate
 from battenv.problems.wind_storage.problem import Situation, WindStorage
 from battenv.registry import Objective
 
 
-class WindStorageAgent(Agent):
+class WindStorageAgent(Agent[WindStorage, SettingsT]):
     """An agent that thinks in physical units."""
-
-    problem: WindStorage
 
     @abstractmethod
     def move_mwh(self, now: Situation) -> Floats:
@@ -29,10 +27,3 @@ def for_task(certificate: Certificate, objective: Objective, problem: WindStorag
         return certificate
     note = f"for the {objective} of cost, but this task minimises its {problem.task.objective}"
     return replace(certificate, applies=False, note=note)
-
-
-def refined(fine: float, coarse: float, how: str) -> Certificate:
-    """An estimate that trusts a grid's value as far as halving the grid moves it."""
-    residual = abs(fine - coarse)
-    note = f"{how}, give or take the change from a grid half as fine"
-    return Certificate(fine - residual, fine + residual, "estimated", residual=residual, note=note)

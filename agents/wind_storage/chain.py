@@ -3,11 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from battenv.arrays import Floats
 from battenv.problems.wind_storage.factors import Factor
 from battenv.problems.wind_storage.problem import WindStorage
+
+from ..common.chains import normal_on_nodes
+
+#: Stands for no variance.
+_LEAST_VARIANCE = 1e-24
 
 
 class Axis(NamedTuple):
@@ -29,26 +33,17 @@ class Chain(NamedTuple):
     wind_mwh: Floats
 
 
-def _interpolation_weights(nodes: Floats, means: Floats, variances: Floats) -> Floats:
-    """The expected weight of each node when a normal draw is interpolated between them."""
-    stds = np.sqrt(np.maximum(variances, 1e-24))[:, None]
-    scores = (means[:, None] - nodes) / stds
-    excess = stds * (scores * ndtr(scores) + np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi))
-    beyond = -np.diff(excess) / np.diff(nodes)
-    return np.maximum(-np.diff(beyond, prepend=1.0, append=0.0), 0.0)
-
-
 def _transition(factor: Factor, nodes: Floats) -> Floats:
     chances = -np.diff(factor.more_jumps_than(), prepend=1.0, append=0.0)
     transition = np.zeros((len(nodes), len(nodes)))
     for count in np.flatnonzero(chances > 1e-12):
         means = factor.persistence * nodes + count * factor.jump_mean
         variance = factor.shock_std**2 + count * factor.jump_std**2
-        weights = _interpolation_weights(nodes, means, np.full(len(nodes), variance))
+        weights = normal_on_nodes(nodes, means, np.sqrt(max(variance, _LEAST_VARIANCE)))
         # Interpolation adds variance. Taking as much from the shock removes most of the error.
         added = weights @ nodes**2 - (weights @ nodes) ** 2 - variance
-        narrowed = variance - np.maximum(added, 0.0)
-        transition += chances[count] * _interpolation_weights(nodes, means, narrowed)
+        narrowed = np.maximum(variance - np.maximum(added, 0.0), _LEAST_VARIANCE)
+        transition += chances[count] * normal_on_nodes(nodes, means, np.sqrt(narrowed))
     return transition / transition.sum(axis=1, keepdims=True)
 
 

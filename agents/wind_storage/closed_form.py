@@ -24,7 +24,8 @@ from battenv.problems.wind_storage.kernels import Device
 from battenv.problems.wind_storage.problem import WindStorage
 from battenv.solution import Solution
 
-from .base import for_task, refined
+from ..common.refinement import refined
+from .base import for_task
 from .thresholds import ThresholdAgent, lines_of_weights
 
 QUADRATURE_POINTS = 2**14

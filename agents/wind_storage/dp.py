@@ -29,9 +29,11 @@ from battenv.problems.wind_storage.kernels import (
 from battenv.problems.wind_storage.problem import Situation, WindStorage
 from battenv.solution import Solution
 
-from .base import WindStorageAgent, for_task, refined
+from ..common.interpolation import locate, value_at
+from ..common.refinement import halved, refined
+from .base import WindStorageAgent, for_task
 from .chain import Chain, market_chain
-from .levels import back_up, best_moves, charge_levels, lattice_size, locate, value_at
+from .levels import back_up, best_moves, charge_levels, coarse_level_count
 
 #: The share of each factor's law that lies off the grid.
 TAIL = 1e-8
@@ -116,7 +118,7 @@ class DpSettings(Parameters):
     charge_levels: int = integer(81, at_least=3, at_most=4001)
 
 
-class DpAgent(WindStorageAgent):
+class DpAgent(WindStorageAgent[DpSettings]):
     """The risk-neutral optimum."""
 
     settings_type = DpSettings
@@ -137,11 +139,10 @@ class DpAgent(WindStorageAgent):
             values = solve_store(model.device, charge_levels(model, levels), chain)
             return expected_cost(model, chain, values), values
 
-        # A lattice is kept whole: levels that full moves miss would add an error of their own.
-        rough_count = lattice_size(model, settings.charge_levels) or settings.charge_levels // 2 + 1
-        rough, _ = on_grid(settings.price_nodes // 2 + 1, settings.wind_nodes // 2 + 1, rough_count)
+        rough_count = coarse_level_count(model, settings.charge_levels)
+        rough, _ = on_grid(halved(settings.price_nodes), halved(settings.wind_nodes), rough_count)
         cost, values = on_grid(settings.price_nodes, settings.wind_nodes, settings.charge_levels)
-        certificate = for_task(refined(cost, rough, "the grid's value"), "mean", problem)
+        certificate = for_task(refined(cost, rough), "mean", problem)
         return Solution(values._asdict(), {"expected_cost": cost}, certificate)
 
     def _after(self, now: Situation) -> Floats:

@@ -6,14 +6,13 @@ episode without negative prices.
 """
 
 import numpy as np
-from scipy import sparse
 
 from battenv.arrays import Floats, Keys
 from battenv.jit import kernel
 from battenv.problems.wind_storage.kernels import Device, Model, drawn_mwh, move_limits
 from battenv.problems.wind_storage.problem import WindStorage
 
-from ..common.highs import build_highs, require_optimum
+from ..common.dispatch import Conditions, DispatchProgram, Layout, Prices, Storage
 from .levels import lattice_size
 from .paths import sample_paths
 
@@ -42,22 +41,25 @@ def _lattice_values(device: Device, levels: Floats, prices: Floats) -> Floats:
 
 
 def relaxed_trading_costs(model: Model, prices: Floats) -> Floats:
-    """The linear program's value for each column of prices. Its variables: in, out and charge."""
-    device, hours = model.device, model.hours
-    identity = sparse.eye_array(hours)
-    carried = identity - device.retention * sparse.eye_array(hours, k=-1)
-    kept = np.append(device.retention * model.initial_mwh, np.zeros(hours - 1))
-    lower = np.repeat([0.0, 0.0, device.min_mwh], hours)
-    upper = np.repeat([device.charge_mwh, device.discharge_mwh, device.max_mwh], hours)
-    balance = sparse.hstack([-identity, identity, carried])
-    highs = build_highs(np.zeros(3 * hours), lower, upper, balance, kept, kept)
-    drawn = 1 / device.charge_efficiency, -device.discharge_efficiency
+    """The dispatch program's value for each column of prices, with MW for its kW."""
+    device, hours, no_peaks = model.device, model.hours, np.empty(0)
+    storage = Storage(
+        lowest_kwh=device.min_mwh,
+        highest_kwh=device.max_mwh,
+        charge_kw=device.charge_mwh / device.charge_efficiency,
+        discharge_kw=device.discharge_mwh * device.discharge_efficiency,
+        gain=device.charge_efficiency,
+        loss=1 / device.discharge_efficiency,
+        retention=device.retention,
+    )
+    no_windows = np.empty((hours, 0), dtype=bool)
+    layout = Layout(storage, np.ones(hours), no_windows, load_kw=0.0, has_one_price=True)
+    program = DispatchProgram(layout, "the plan with foresight")
+    conditions = Conditions(np.zeros(hours), model.initial_mwh, no_peaks)
     costs = []
     for path in prices.T:
-        highs.changeColsCost(2 * hours, np.arange(2 * hours), np.outer(drawn, path).ravel())
-        highs.run()
-        require_optimum(highs, "the plan with foresight")
-        costs.append(highs.getObjectiveValue())
+        program.set_prices(Prices(buy=path, sell=path, demand=no_peaks))
+        costs.append(program.bound(conditions))
     return np.array(costs)
 
 

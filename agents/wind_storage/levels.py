@@ -7,6 +7,9 @@ from battenv.jit import inlined, kernel
 from battenv.problem import clip
 from battenv.problems.wind_storage.kernels import Device, Model, drawn_mwh, move_limits
 
+from ..common.interpolation import value_at
+from ..common.refinement import halved
+
 
 def lattice_size(model: Model, at_most: int) -> int | None:
     """The fewest evenly spaced levels that hold the start and that full moves never leave.
@@ -32,20 +35,9 @@ def charge_levels(model: Model, count: int) -> Floats:
     return np.linspace(device.min_mwh, device.max_mwh, lattice_size(model, count) or count)
 
 
-@inlined
-def locate(nodes: Floats, value: float) -> tuple[int, float]:
-    """The node below `value`, and the share of the way to the next. Outside, the nearest end."""
-    low, high = 0, len(nodes) - 1
-    while high - low > 1:
-        middle = (low + high) >> 1
-        low, high = (middle, high) if nodes[middle] <= value else (low, middle)
-    return low, clip((value - nodes[low]) / (nodes[high] - nodes[low]), 0.0, 1.0)
-
-
-@inlined
-def value_at(levels: Floats, values: Floats, charge_mwh: float) -> float:
-    low, share = locate(levels, charge_mwh)
-    return values[low] + share * (values[low + 1] - values[low])
+def coarse_level_count(model: Model, count: int) -> int:
+    """Half as many levels, but a lattice stays whole: missing its moves would add an error."""
+    return lattice_size(model, count) or halved(count)
 
 
 @inlined

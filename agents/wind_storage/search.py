@@ -22,7 +22,7 @@ class PolicySearchSettings(SearchSettings):
     risk: Risk | None = checked(None, check_risk)
 
 
-class PolicySearchAgent(ThresholdAgent):
+class PolicySearchAgent(ThresholdAgent[PolicySearchSettings]):
     """Values stored energy at θ_t times the next hour's expected price."""
 
     settings_type = PolicySearchSettings

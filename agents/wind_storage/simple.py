@@ -13,11 +13,13 @@ from battenv.risk import statistic
 from battenv.simulation.seeds import MAX_EPISODES, episode_seeds
 from battenv.solution import Solution
 
+from ..common.tuning import Rule, combinations, tune_rule
 from .base import WindStorageAgent
 from .paths import sample_paths
-from .thresholds import BUY_OFFSET, SELL_OFFSET, ThresholdAgent, ThresholdSimulator
+from .thresholds import BUY_OFFSET, LINE_COLUMNS, SELL_OFFSET, ThresholdAgent, ThresholdSimulator
 
 _PRICE_QUANTILES = np.linspace(0.0, 1.0, 21)
+_QUANTILE_PATHS = 200
 _CLOSING_HOURS = (0, 2, 4, 6, 8, 12, 16, 24)
 
 
@@ -33,12 +35,12 @@ class MyopicAgent(ThresholdAgent):
 
     def __init__(self, problem: WindStorage, settings: Parameters, solution: Solution) -> None:
         super().__init__(problem, settings, solution)
-        self.lines = np.zeros((problem.horizon, 4))
+        self.lines = np.zeros((problem.horizon, LINE_COLUMNS))
 
 
-def _rule_lines(hours: int, buy_below: float, sell_above: float, closing_hours: int) -> Floats:
-    lines = np.zeros((hours, 4))
-    lines[: max(hours - closing_hours, 0), [BUY_OFFSET, SELL_OFFSET]] = buy_below, sell_above
+def _rule_lines(hours: int, rule: Rule) -> Floats:
+    lines, open_hours = np.zeros((hours, LINE_COLUMNS)), max(hours - int(rule["closing_hours"]), 0)
+    lines[:open_hours, [BUY_OFFSET, SELL_OFFSET]] = rule["buy_below"], rule["sell_above"]
     return lines
 
 
@@ -47,7 +49,7 @@ class RuleSettings(Parameters):
     paths: int = integer(4000, at_least=1, at_most=MAX_EPISODES)
 
 
-class RuleAgent(ThresholdAgent):
+class RuleAgent(ThresholdAgent[RuleSettings]):
     """Buys below one price, sells above another, and sells off in the closing hours.
 
     The three numbers are tuned for the task's objective.
@@ -57,22 +59,24 @@ class RuleAgent(ThresholdAgent):
 
     def __init__(self, problem: WindStorage, settings: RuleSettings, solution: Solution) -> None:
         super().__init__(problem, settings, solution)
-        self.lines = _rule_lines(problem.horizon, **solution.facts)
+        self.lines = _rule_lines(problem.horizon, solution.facts)
 
     @classmethod
     def solve(cls, problem: WindStorage, settings: RuleSettings, executor: Executor) -> Solution:
         seeds = episode_seeds("tuning", 0, settings.paths)
         simulator = ThresholdSimulator(problem)
 
-        def risk(rule: tuple[float, float, int]) -> float:
-            costs = simulator.costs_of_lines(_rule_lines(problem.horizon, *rule)[None], seeds)[0]
+        def risk(rule: Rule) -> float:
+            costs = simulator.costs_of_lines(_rule_lines(problem.horizon, rule)[None], seeds)[0]
             return float(statistic(problem.task.objective, costs, problem.risk_level))
 
-        prices = np.quantile(sample_paths(problem, seeds[:200]).price, _PRICE_QUANTILES).tolist()
-        pairs = list(combinations_with_replacement(prices, 2))
-        rule = (prices[0], prices[-1], min(4, problem.horizon // 4))
-        for _ in range(2):
-            rule = min(((*pair, rule[2]) for pair in pairs), key=risk)
-            rule = min(((*rule[:2], hours) for hours in _CLOSING_HOURS), key=risk)
-        names = "buy_below", "sell_above", "closing_hours"
-        return Solution(facts=dict(zip(names, rule, strict=True)))
+        sampled = sample_paths(problem, seeds[:_QUANTILE_PATHS]).price
+        prices = np.quantile(sampled, _PRICE_QUANTILES).tolist()
+        pairs = combinations_with_replacement(prices, 2)
+        blocks = [
+            [{"buy_below": low, "sell_above": high} for low, high in pairs],
+            combinations(closing_hours=_CLOSING_HOURS),
+        ]
+        start: Rule = {"closing_hours": min(4, problem.horizon // 4)}
+        best = tune_rule(lambda rules: [risk(rule) for rule in rules], blocks, start, rounds=2)
+        return Solution(facts=best)

@@ -24,9 +24,9 @@ from battenv.arrays import Floats, Integers
 from battenv.jit import inlined, kernel
 from battenv.problems.wind_storage.kernels import Device, Model, drawn_mwh
 
+from ..common.interpolation import locate, value_at
 from .chain import Chain
 from .dp import solve_store
-from .levels import locate, value_at
 from .tail_backup import Tail, back_up_tail, list_moves, risk_premiums
 
 Measure = Literal["cvar", "var"]
@@ -111,9 +111,13 @@ def solve_tail(
 
 @inlined
 def _premium(
-    premiums: Premiums, hour: int, price: tuple[int, float], wind: tuple[int, float],
-    excess: float, gap: int,
-) -> float:  # fmt: skip
+    premiums: Premiums,
+    hour: int,
+    price: tuple[int, float],
+    wind: tuple[int, float],
+    excess: float,
+    gap: int,
+) -> float:
     table, total = premiums.table, 0.0
     low, share = locate(premiums.excesses, excess)
     for price_node, price_weight in ((price[0], 1 - price[1]), (price[0] + 1, price[1])):
@@ -127,9 +131,13 @@ def _premium(
 
 @kernel
 def add_premiums(
-    device: Device, premiums: Premiums, hours: Integers, states: Floats, levels: Floats,
+    device: Device,
+    premiums: Premiums,
+    hours: Integers,
+    states: Floats,
+    levels: Floats,
     values: Floats,
-) -> None:  # fmt: skip
+) -> None:
     """Turn rows of risk-neutral `values` at `levels` into ones that rank moves as the risk does.
 
     A row of `states` is the charge, price, price factor, wind factor, and the excess after this

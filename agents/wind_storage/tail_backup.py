@@ -15,7 +15,7 @@ from battenv.jit import inlined, kernel, lean_kernel
 from battenv.problem import clip
 from battenv.problems.wind_storage.kernels import Device, drawn_mwh, move_limits, wind_revenue
 
-from .levels import locate
+from ..common.interpolation import locate, locate_even
 
 #: Where the risk-neutral price of a level changes the loss by less than this share of the loss's
 #: scale, that price stands.
@@ -112,8 +112,8 @@ def _value_at(row: Floats, tail: Tail, position: float) -> float:
     beyond = position - (len(row) - 1)
     if beyond >= 0.0:
         return min(row[-1] + beyond * tail.rise_per_node, tail.ceiling)
-    low = int(max(position, 0.0))
-    return row[low] + max(position - low, 0.0) * (row[low + 1] - row[low])
+    low, share = locate_even(len(row), position)
+    return row[low] + share * (row[low + 1] - row[low])
 
 
 @inlined

@@ -17,11 +17,12 @@ from battenv.risk import statistic, value_at_risk
 from battenv.simulation.seeds import episode_seeds
 from battenv.solution import Solution
 
+from ..common.refinement import halved, refined
 from . import dp
-from .base import WindStorageAgent, for_task, refined
+from .base import WindStorageAgent, for_task
 from .chain import market_chain
 from .dp import StoreValues, apply_moves, at_price_factors
-from .levels import best_moves, charge_levels, lattice_size
+from .levels import best_moves, charge_levels, coarse_level_count
 from .paths import sample_paths
 from .tail import KEPT_NODES, Measure, Premiums, TailSolution, add_premiums, solve_tail
 
@@ -49,12 +50,12 @@ def _excess_span(problem: WindStorage, neutral: StoreValues) -> tuple[float, flo
     device = problem.model.device
     paths = sample_paths(problem, episode_seeds("tuning", 0, _PILOT_PATHS))
     charges, costs = np.full(_PILOT_PATHS, problem.model.initial_mwh), [np.zeros(_PILOT_PATHS)]
-    for hour, (factors, prices, revenues) in enumerate(zip(*paths, strict=True)):
-        hours = np.full(_PILOT_PATHS, hour)
+    for hour, prices in enumerate(paths.price):
+        hours, factors = np.full(_PILOT_PATHS, hour), paths.price_factor[hour]
         after = at_price_factors(neutral.after, neutral.price_nodes, hours, factors)
         moves, _ = best_moves(device, neutral.levels, after, charges, prices)
         drawn, charges = apply_moves(device, charges, moves)
-        costs.append(costs[-1] + prices * drawn - revenues)
+        costs.append(costs[-1] + prices * drawn - paths.wind_revenue[hour])
     so_far, totals = np.array(costs), costs[-1]
     threshold = value_at_risk(totals, problem.risk_level)
     filling_cost = np.abs(paths.price).mean() * (device.max_mwh - device.min_mwh)
@@ -74,7 +75,7 @@ class TailDpSettings(Parameters):
     charge_levels: int = integer(21, at_least=3, at_most=1001)
 
 
-class TailDpAgent(WindStorageAgent):
+class TailDpAgent(WindStorageAgent[TailDpSettings]):
     """Minimises the risk at the task's level. It finds its own `threshold`."""
 
     settings_type = TailDpSettings
@@ -105,11 +106,9 @@ class TailDpAgent(WindStorageAgent):
             levels, excesses = charge_levels(model, count), np.linspace(*span, cost_nodes)
             return solve_tail(model, levels, chain, excesses, cls.measure, problem.risk_level)
 
-        # A lattice is kept whole: levels that full moves miss would add an error of their own.
-        rough_count = lattice_size(model, level_count) or level_count // 2 + 1
-        rough = on_grid([size // 2 + 1 for size in sizes], rough_count)
+        rough = on_grid([halved(size) for size in sizes], coarse_level_count(model, level_count))
         fine = on_grid(sizes, level_count)
-        certificate = refined(fine.risk, rough.risk, "the grid's value")
+        certificate = refined(fine.risk, rough.risk)
         arrays = {f"neutral_{name}": values for name, values in neutral._asdict().items()}
         facts = {"risk": fine.risk, "threshold": fine.threshold}
         solution = Solution({**arrays, **fine.premiums._asdict()}, facts)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from battenv.agent import SettingsT
 from battenv.arrays import Floats, Keys
 from battenv.jit import inlined, kernel, lean_kernel
 from battenv.problem import clip
@@ -21,14 +22,15 @@ from .base import WindStorageAgent
 from .paths import sample_paths
 
 # A policy is a table with a row for each hour: each threshold is slope · E[P'] + offset.
-BUY_SLOPE, BUY_OFFSET, SELL_SLOPE, SELL_OFFSET = range(4)
+LINE_COLUMNS = 4
+BUY_SLOPE, BUY_OFFSET, SELL_SLOPE, SELL_OFFSET = range(LINE_COLUMNS)
 #: Paths simulated side by side. A week of them stays in the processor's cache between policies.
 LANES = 128
 
 
 def lines_of_weights(device: Device, weights: Floats) -> Floats:
     """The tables of the paper's policies, from θ with hours as its last axis."""
-    lines = np.zeros((*weights.shape, 4))
+    lines = np.zeros((*weights.shape, LINE_COLUMNS))
     lines[..., BUY_SLOPE] = weights * device.charge_efficiency * device.discharge_efficiency
     lines[..., SELL_SLOPE] = weights
     return lines
@@ -56,7 +58,7 @@ def _moves(device: Device, lines: Floats, charges: Floats, prices: Floats, ahead
     return moves
 
 
-class ThresholdAgent(WindStorageAgent):
+class ThresholdAgent(WindStorageAgent[SettingsT]):
     """Follows the table `lines`, which a subclass sets."""
 
     lines: Floats
