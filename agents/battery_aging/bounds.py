@@ -126,8 +126,9 @@ def _least_difference(cost: Floats, worth: Floats, capacity_kwh: float) -> float
     nodes, least = cost.shape[1], np.inf
     per_kwh = (nodes - 1) / capacity_kwh if capacity_kwh > 0 else 0.0
     for node in range(nodes + 1):
-        inside = 0 < node < nodes
-        charge = corner_kwh(cost, capacity_kwh, node) if inside else capacity_kwh * (node > 0)
+        charge = 0.0 if node == 0 else capacity_kwh
+        if 0 < node < nodes:
+            charge = corner_kwh(cost, capacity_kwh, node)
         gap = tangent_at(cost, per_kwh, charge)[0] - tangent_at(worth, per_kwh, charge)[0]
         least = min(least, gap)
     return least

@@ -2,13 +2,14 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
+from battenv.arrays import Floats
 from battenv.certificate import Certificate, simulated_bracket
 from battenv.evaluation.rollout import episode_costs
-from battenv.parameters import integer
+from battenv.files.store import Arrays
+from battenv.parameters import Parameters, integer
 from battenv.problems.battery_aging.daily import daily_model
 from battenv.problems.battery_aging.intraday import wear_per_kwh
 from battenv.problems.battery_aging.problem import AgingProblem
@@ -43,7 +44,7 @@ def no_battery_cost(problem: AgingProblem) -> float:
     return float(day_costs[seasons_by_day(site)] @ site.daily_discount ** np.arange(site.days))
 
 
-def _arrays(found: Decomposition, **others: Any) -> dict[str, Any]:
+def _arrays(found: Decomposition, **others: Floats) -> Arrays:
     samples = {name: getattr(found, name) for name in ("values", "value_days", "stock_shares")}
     return {**found.plan._asdict(), **samples, **others}
 
@@ -54,7 +55,7 @@ class PriceSettings(BoundSettings):
     episodes: int = integer(64, at_least=2, at_most=MAX_EPISODES)
 
 
-class PriceAgent(PlannedAgent):
+class PriceAgent(PlannedAgent[PriceSettings]):
     """Runs each day under the aging price that the lower bound gives it."""
 
     settings_type = PriceSettings
@@ -68,7 +69,7 @@ class PriceAgent(PlannedAgent):
         # Against `naive`, whose mean is known, most of the demand's noise cancels.
         seeds = episode_seeds("certifying", 0, settings.episodes)
         costs = episode_costs(cls(model, settings, solution), model, seeds)
-        costs -= episode_costs(NaiveAgent(model, None, Solution()), model, seeds)
+        costs -= episode_costs(NaiveAgent(model, Parameters(), Solution()), model, seeds)
         costs += no_battery_cost(model)
         certificate = simulated_bracket(lower.bound, costs, "price decomposition")
         facts = {"simulated_cost": float(costs.mean()), "no_battery_cost": no_battery_cost(model)}
@@ -82,7 +83,7 @@ class ResourceSettings(BoundSettings):
     cells_per_budget: int = integer(4, at_least=1, at_most=64)
 
 
-class ResourceAgent(PlannedAgent):
+class ResourceAgent(PlannedAgent[ResourceSettings]):
     """Runs each day within the budget of wear that the upper bound gives it."""
 
     settings_type = ResourceSettings

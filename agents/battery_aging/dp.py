@@ -7,13 +7,12 @@ import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from battenv.agent import Agent
 from battenv.arrays import Floats, Integers, Observations
-from battenv.certificate import Certificate
 from battenv.jit import inlined, kernel
 from battenv.parameters import Parameters, check_memory, integer
 from battenv.problem import clip
@@ -32,11 +31,14 @@ from battenv.problems.battery_aging.kernels import Model
 from battenv.problems.battery_aging.problem import AgingProblem
 from battenv.solution import Solution
 
+from ..common.refinement import refined
 from .bounds import seasons_by_day
 from .decomposition import for_environment
 from .lattice import back_up, interpolate
 
 KEPT_DAYS_BYTES = 2**28
+# Columns of a decision.
+COST_TO_GO, POWER, SIZE = range(3)
 
 
 class Day(NamedTuple):
@@ -146,9 +148,9 @@ def _decide(model: Model, day: Day, observations: Observations) -> Floats:
     for row in range(len(observations)):
         seen = read(model, observations, row)
         cost, battery_kw, size = _best_action(model, day, seen)
-        found[row, 0] = cost * model.daily_discount**seen.day
-        found[row, 1] = battery_kw * model.per_size_kwh[seen.size] / model.power_per_kwh
-        found[row, 2] = kernels.size_action(model, size)
+        found[row, COST_TO_GO] = cost * model.daily_discount**seen.day
+        found[row, POWER] = battery_kw * model.per_size_kwh[seen.size] / model.power_per_kwh
+        found[row, SIZE] = kernels.size_action(model, size)
     return found
 
 
@@ -170,9 +172,8 @@ def _action_costs(model: Model, day: Day, observations: Observations, actions: F
                 model, next_charge_kwh(battery, seen.charge_kwh, battery_kw), health
             )
             later = _value_after(model, day, seen, charge, life_kwh(model, charge, health))
-        costs[row] = (
-            _energy_cost(model, seen, battery_kw) + later
-        ) * model.daily_discount**seen.day
+        cost = _energy_cost(model, seen, battery_kw) + later
+        costs[row] = cost * model.daily_discount**seen.day
     return costs
 
 
@@ -182,24 +183,19 @@ class DpSettings(Parameters):
     charge_cells: int = integer(24, at_least=2, at_most=10_000)
 
 
-class DpAgent(Agent):
+class DpAgent(Agent[AgingProblem, DpSettings]):
     """Greedy in the value of the whole state."""
 
     settings_type = DpSettings
-    problem: AgingProblem
 
-    def __init__(self, problem: AgingProblem, settings: Any, solution: Solution) -> None:
+    def __init__(self, problem: AgingProblem, settings: DpSettings, solution: Solution) -> None:
         super().__init__(problem, settings, solution)
         self._days: dict[int, Day] = {}
 
     @classmethod
     def solve(cls, problem: AgingProblem, settings: DpSettings, executor: Executor) -> Solution:
         mornings, value = solve_lattice(problem, settings.charge_cells)
-        residual = abs(value - solve_lattice(problem, settings.charge_cells // 2)[1])
-        note = "the lattice's value, give or take its change from a lattice half as fine"
-        certificate = Certificate(
-            value - residual, value + residual, "estimated", residual=residual, note=note
-        )
+        certificate = refined(value, solve_lattice(problem, settings.charge_cells // 2)[1])
         facts = {"value": value}
         return Solution({"mornings": mornings}, facts, for_environment(certificate, problem))
 
@@ -223,10 +219,10 @@ class DpAgent(Agent):
         return found
 
     def act(self, observations: Observations) -> Floats:
-        return self._decisions(observations)[:, 1:]
+        return self._decisions(observations)[:, POWER:]
 
     def cost_to_go(self, observations: Observations) -> Floats:
-        return self._decisions(self.as_batch(observations))[:, 0]
+        return self._decisions(self.as_batch(observations))[:, COST_TO_GO]
 
     def action_cost(self, observations: Observations, actions: Floats) -> Floats:
         observations = self.as_batch(observations)

@@ -58,17 +58,19 @@ def _subtract_gains(
         if width == 0:
             continue
         for size in range(len(wanted)):
-            wanted[size] = sizes_kwh[size] * (worth < midnight_worth)
+            wanted[size] = sizes_kwh[size] if worth < midnight_worth else 0.0
         for step in range(len(model.tariff) - 1, -1, -1):
             buys = model.tariff[step] < worth * model.charge_efficiency
-            serves = 1.0 * (model.tariff[step] * model.discharge_efficiency - wear_cost > worth)
+            serves = model.tariff[step] * model.discharge_efficiency - wear_cost > worth
             supply, demand = reach[step, UP if buys else FREE], reach[step, DOWN]
             for size in range(len(wanted)):
                 stored = min(wanted[size], supply[size])
                 costs[size] -= width * stored
-                wanted[size] = min(wanted[size] - stored + serves * demand[size], sizes_kwh[size])
-        for size in range(len(wanted)):
-            costs[size] -= width * wanted[size] * (worth > morning_worth)
+                served = demand[size] if serves else 0.0
+                wanted[size] = min(wanted[size] - stored + served, sizes_kwh[size])
+        if worth > morning_worth:
+            for size in range(len(wanted)):
+                costs[size] -= width * wanted[size]
 
 
 @kernel

@@ -12,18 +12,17 @@ import numpy as np
 
 from battenv.arrays import Floats
 from battenv.jit import inlined, kernel
-from battenv.problem import clip
 from battenv.problems.battery_aging.intraday import FILL, KEEP, reach_kwh
 from battenv.problems.battery_aging.kernels import Model
+
+from ..common.interpolation import locate_even
 
 
 @inlined
 def interpolate(values: Floats, charge: float, allowance: float) -> float:
     """Linearly, on the triangles that the diagonals cut."""
-    rows, columns = values.shape
-    charge, allowance = clip(charge, 0.0, rows - 1.0), clip(allowance, 0.0, columns - 1.0)
-    row, column = min(int(charge), rows - 2), min(int(allowance), columns - 2)
-    up, across = charge - row, allowance - column
+    row, up = locate_even(values.shape[0], charge)
+    column, across = locate_even(values.shape[1], allowance)
     side = values[row + 1, column] if up > across else values[row, column + 1]
     near, far = values[row, column], values[row + 1, column + 1]
     return near + max(up, across) * (side - near) + min(up, across) * (far - side)

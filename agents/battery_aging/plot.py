@@ -6,6 +6,7 @@ import numpy as np
 
 from battenv.agent import Agent
 from battenv.parameters import check_integer
+from battenv.problems.battery_aging.problem import AgingProblem
 from battenv.simulation.rendering import new_figure
 
 if TYPE_CHECKING:
@@ -14,12 +15,12 @@ if TYPE_CHECKING:
 SHOWN_SIZES = 4
 
 
-def _shown_sizes(agent: Agent) -> list[int]:
+def _shown_sizes(agent: Agent[AgingProblem]) -> list[int]:
     largest = len(agent.problem.site.sizes_kwh) - 1
     return np.unique(np.linspace(1, largest, SHOWN_SIZES).round().astype(int)).tolist()
 
 
-def plot_intraday(price: Agent, resource: Agent) -> "Figure":
+def plot_intraday(price: Agent[AgingProblem], resource: Agent[AgingProblem]) -> "Figure":
     """Each season's intraday functions: a day's cost by budget of wear, and by aging price."""
     sizes_kwh, seasons = price.problem.site.sizes_kwh, len(resource.solution.arrays["tables"])
     figure = new_figure(9.0, 0.8 + 1.8 * seasons)
@@ -38,7 +39,9 @@ def plot_intraday(price: Agent, resource: Agent) -> "Figure":
     return figure
 
 
-def plot_values(price: Agent, resource: Agent, day: int = 0) -> "Figure":
+def plot_values(
+    price: Agent[AgingProblem], resource: Agent[AgingProblem], day: int = 0
+) -> "Figure":
     """Both bounds on the value of an empty battery's health, on the kept day nearest to `day`."""
     site, kept_days = price.problem.site, price.solution.arrays["value_days"]
     row = np.abs(kept_days - check_integer("day", day, at_least=0, below=site.days)).argmin()

@@ -1,11 +1,12 @@
 """The one compiled policy behind every aging agent but `dp`: a plan, and two levels a step."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from battenv.agent import Agent
+from battenv.agent import Agent, SettingsT
 from battenv.arrays import Floats, Keys, Observations
+from battenv.files.store import Arrays
 from battenv.jit import inlined, lean_kernel
 from battenv.problem import COST, Problem, clip
 from battenv.problems.battery_aging import kernels
@@ -25,6 +26,7 @@ from battenv.problems.battery_aging.problem import AgingProblem, BatteryAging
 from battenv.simulation.batch import Batch
 from battenv.solution import Solution
 
+from ..common.interpolation import locate_even
 from ..two_scale import Plan, planned_renewal, planned_signal
 
 # Enough episodes at once to keep the processor's pipelines full, and few enough for its cache.
@@ -52,9 +54,8 @@ def nearest_offer(model: Model, price_factor: float) -> int:
 
 @inlined
 def _between_columns(levels: Floats, column: float, which: int) -> float:
-    column = clip(column, 0.0, len(levels) - 1.0)
-    left = min(int(column), len(levels) - 2)
-    return levels[left, which] + (column - left) * (levels[left + 1, which] - levels[left, which])
+    left, share = locate_even(len(levels), column)
+    return levels[left, which] + share * (levels[left + 1, which] - levels[left, which])
 
 
 @inlined
@@ -78,10 +79,10 @@ def _decide(model: Model, policy: Policy, seen: Situation) -> tuple[float, int]:
     """The battery's power, and the size to buy or 0."""
     life = life_kwh(model, seen.charge_kwh, seen.health_kwh)
     fill_kwh, keep_kwh = _levels_kwh(model, policy, seen, life)
+    capacity_kwh = model.sizes_kwh[seen.size]
     battery_kw = controlled_kw(
-        model, model.sizes_kwh[seen.size], seen.charge_kwh, seen.health_kwh, seen.net_kw,
-        fill_kwh, keep_kwh,
-    )  # fmt: skip
+        model, capacity_kwh, seen.charge_kwh, seen.health_kwh, seen.net_kw, fill_kwh, keep_kwh
+    )
     if seen.step + 1 < len(model.tariff):
         return battery_kw, 0
     withdrawn_kwh = max(-battery_kw, 0.0) * model.step_hours / model.discharge_efficiency
@@ -105,7 +106,8 @@ def _act(model: Model, policy: Policy, observations: Observations, actions: Floa
 def _act_daily(model: Model, policy: Policy, observations: Observations, actions: Floats) -> None:
     for row in range(len(observations)):
         seen = read(model, observations, row)
-        size, day = _decide(model, policy, seen)[1], min(seen.day + (seen.step > 0), model.days - 1)
+        size = _decide(model, policy, seen)[1]
+        day = min(seen.day + 1 if seen.step > 0 else seen.day, model.days - 1)
         if size:
             price = planned_signal(policy.plan, day, size, policy.plan.full_stock[size])
         else:
@@ -135,12 +137,10 @@ def _run(
             costs[row] += outcome[COST, row]
 
 
-class PlannedAgent(Agent):
+class PlannedAgent(Agent[AgingProblem, SettingsT]):
     """Acts on the arrays of its solution: the fields of a `Plan`, and `levels`."""
 
-    problem: AgingProblem
-
-    def __init__(self, problem: AgingProblem, settings: Any, solution: Solution) -> None:
+    def __init__(self, problem: AgingProblem, settings: SettingsT, solution: Solution) -> None:
         super().__init__(problem, settings, solution)
         arrays = self.policy_arrays()
         self.policy = Policy(
@@ -151,7 +151,7 @@ class PlannedAgent(Agent):
         )
         self._is_daily = isinstance(problem, BatteryAgingDaily)
 
-    def policy_arrays(self) -> dict[str, Any]:
+    def policy_arrays(self) -> Arrays:
         return self.solution.arrays
 
     def act(self, observations: Observations) -> Floats:
@@ -170,7 +170,14 @@ class PlannedAgent(Agent):
             batch = Batch(problem, len(costs[part]))
             batch.start(seeds=np.array(seeds[part], dtype=np.uint64))
             _run(
-                self.problem.site, self.policy, problem.model, batch.keys, batch.state,
-                batch.action, batch.observation, np.zeros(batch.outcome.shape), costs[part],
-            )  # fmt: skip
+                self.problem.site,
+                self.policy,
+                problem.model,
+                batch.keys,
+                batch.state,
+                batch.action,
+                batch.observation,
+                np.zeros(batch.outcome.shape),
+                costs[part],
+            )
         return costs

@@ -2,14 +2,12 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from itertools import product
-from typing import Any
 
 import numpy as np
 
-from battenv.arrays import Floats
+from battenv.arrays import Flags, Floats
 from battenv.errors import InputError
-from battenv.evaluation.rollout import episode_costs
+from battenv.files.store import Arrays
 from battenv.parameters import Parameters, integer, number
 from battenv.problems.battery_aging.intraday import (
     FILL,
@@ -22,6 +20,7 @@ from battenv.problems.battery_aging.problem import AgingProblem
 from battenv.simulation.seeds import episode_seeds
 from battenv.solution import Solution
 
+from ..common.tuning import by_mean_cost, combinations, tune_rule
 from ..two_scale import Plan
 from .policy import PlannedAgent
 
@@ -48,18 +47,18 @@ def replacement_plan(site: Model, size: int, buying_days: int, aging_price: floa
     )
 
 
-def tariff_levels(site: Model, charging: Any, discharging: Any) -> Floats:
+def tariff_levels(site: Model, charging: Flags | bool, discharging: Flags | bool) -> Floats:
     """Levels that fill the battery on some steps and empty it on others."""
     levels = np.empty((len(site.net_kw), len(site.sizes_kwh), len(site.tariff), 1, 2))
-    levels[..., 0, FILL] = site.sizes_kwh[:, None] * charging
-    levels[..., 0, KEEP] = site.sizes_kwh[:, None] * np.logical_not(discharging)
+    levels[..., 0, FILL] = np.where(charging, site.sizes_kwh[:, None], 0.0)
+    levels[..., 0, KEEP] = np.where(discharging, 0.0, site.sizes_kwh[:, None])
     return levels
 
 
 class NaiveAgent(PlannedAgent):
     """Never buys a battery, and never discharges one that it starts with."""
 
-    def policy_arrays(self) -> dict[str, Any]:
+    def policy_arrays(self) -> Arrays:
         site = self.problem.site
         plan = replacement_plan(site, 0, 0, top_aging_price(site))
         return {**plan._asdict(), "levels": tariff_levels(site, False, False)}
@@ -74,7 +73,7 @@ class RuleSettings(Parameters):
     buying_days: int | None = integer(None, at_least=0)
 
 
-class RuleAgent(PlannedAgent):
+class RuleAgent(PlannedAgent[RuleSettings]):
     """Fills at the lowest tariff, serves demand at the highest, and replaces a worn battery.
 
     On the daily task it holds the aging price at half of the highest one.
@@ -83,7 +82,7 @@ class RuleAgent(PlannedAgent):
     settings_type = RuleSettings
     aging_price_share = 0.5
 
-    def policy_arrays(self) -> dict[str, Any]:
+    def policy_arrays(self) -> Arrays:
         site, facts = self.problem.site, self.solution.facts
         size = int(np.searchsorted(site.sizes_kwh, facts["size_kwh"]))
         price = self.aging_price_share * top_aging_price(site)
@@ -101,20 +100,16 @@ class RuleAgent(PlannedAgent):
         spans = sorted({round(share * site.days) for share in LAST_PURCHASES})
         cheap, dear = site.tariff == site.tariff.min(), site.tariff == site.tariff.max()
         arrays = {"levels": tariff_levels(site, cheap & ~dear, dear)}
-        candidates = [
-            Solution(arrays, {"size_kwh": size_kwh, "buying_days": buying_days})
-            for size_kwh, buying_days in product(
-                sizes_kwh if settings.size_kwh is None else [settings.size_kwh],
-                spans if settings.buying_days is None else [settings.buying_days],
-            )
-        ]
+        candidates = combinations(
+            size_kwh=sizes_kwh if settings.size_kwh is None else [settings.size_kwh],
+            buying_days=spans if settings.buying_days is None else [settings.buying_days],
+        )
         if settings.buying_days is None:
-            candidates.append(Solution(arrays, {**candidates[0].facts, "buying_days": 0}))
-
-        def mean_cost(candidate: Solution) -> float:
-            return float(episode_costs(cls(problem, settings, candidate), problem, seeds).mean())
-
-        return min(candidates, key=mean_cost)
+            candidates.append({**candidates[0], "buying_days": 0})
+        judge = by_mean_cost(
+            lambda rule: cls(problem, settings, Solution(arrays, rule)), problem, seeds
+        )
+        return Solution(arrays, tune_rule(judge, [candidates]))
 
 
 class MyopicAgent(RuleAgent):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from battenv.agent import Agent
+from battenv.agent import Agent, SettingsT
 from battenv.arrays import Floats, Observations
 from battenv.jit import kernel
 from battenv.problems.borehole.kernels import FIRST_STATE, Model, run_month
@@ -28,10 +28,8 @@ def _run_months(model: Model, state: Floats, actions: Floats) -> Floats:
     return costs
 
 
-class LookaheadAgent(Agent):
+class LookaheadAgent(Agent[Borehole, SettingsT]):
     """Minimises a month's cost plus the value of the temperatures that it leaves."""
-
-    problem: Borehole
 
     @abstractmethod
     def decide(self, now: Situation) -> Decisions:

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from battenv.arrays import Floats, Integers
-from battenv.certificate import Certificate
 from battenv.errors import InputError
-from battenv.jit import inlined, kernel
+from battenv.jit import kernel
 from battenv.parameters import Parameters, integer
 from battenv.problem import clip
 from battenv.problems.borehole.kernels import COOLING, HEATING, Model
@@ -20,6 +19,8 @@ from battenv.problems.borehole.parameters import MONTHS
 from battenv.problems.borehole.problem import Borehole, Situation
 from battenv.solution import Solution
 
+from ..common.interpolation import locate_even
+from ..common.refinement import halved, refined
 from .base import Decisions, LookaheadAgent
 from .dispatch import (
     CHARGE_KW,
@@ -32,12 +33,6 @@ from .dispatch import (
     new_month,
     open_month,
 )
-
-
-@inlined
-def _interpolate(values: Floats, place: float) -> float:
-    below = min(max(int(place), 0), len(values) - 2)
-    return values[below] + (place - below) * (values[below + 1] - values[below])
 
 
 @kernel
@@ -53,23 +48,21 @@ def _decide(model: Model, after: Floats, months: Integers, temperatures_c: Float
         lowest_kw, highest_kw = table[0, LOWEST_KW], table[0, HIGHEST_KW]
         both_full_kw = min(model.charge_kw, month.demand_kw[COOLING])
         both_full_kw -= min(table[0, RATING_KW], month.demand_kw[HEATING])
-        first, last = (
-            int(idle + lowest_kw * nodes_per_kw),
-            int(idle + highest_kw * nodes_per_kw) + 1,
-        )
-        # The kink is where both flows are full or, if passing heat through does not pay, at zero.
+        first = int(idle + lowest_kw * nodes_per_kw)
+        last = int(idle + highest_kw * nodes_per_kw) + 1
+        # Before the nodes come the two places where the kink can be: at zero, if passing heat
+        # through does not pay, or else where both flows are full.
         for node in range(first - 2, last + 1):
             kink_kw = both_full_kw if node == first - 1 else 0.0
             asked_kw = kink_kw if node < first else (node - idle) / nodes_per_kw
             net_kw[0] = clip(asked_kw, lowest_kw, highest_kw)
+            below, share = locate_even(len(values), idle + net_kw[0] * nodes_per_kw)
             cost = dispatch(model, month, net_kw)
-            cost += _interpolate(values, idle + net_kw[0] * nodes_per_kw)
+            cost += values[below] + share * (values[below + 1] - values[below])
             if cost < best.cost[row]:
                 best.cost[row] = cost
-                best.heat_kw[row, 0], best.charge_kw[row, 0] = (
-                    table[0, HEAT_KW],
-                    table[0, CHARGE_KW],
-                )
+                best.heat_kw[row, 0] = table[0, HEAT_KW]
+                best.charge_kw[row, 0] = table[0, CHARGE_KW]
     return best
 
 
@@ -91,7 +84,7 @@ class DpSettings(Parameters):
     nodes: int = integer(1201, at_least=3, at_most=10_001)
 
 
-class DpAgent(LookaheadAgent):
+class DpAgent(LookaheadAgent[DpSettings]):
     """The optimum for one borehole."""
 
     settings_type = DpSettings
@@ -104,22 +97,18 @@ class DpAgent(LookaheadAgent):
                 "use moment-ddp, the reference of BoreholeField-v0"
             )
         after, cost = _back_up(problem.model, settings.nodes)
-        residual = abs(cost - _back_up(problem.model, settings.nodes // 2 + 1)[1])
-        note = "the grid's value, give or take the change from a grid half as fine"
-        certificate = Certificate(
-            cost - residual, cost + residual, "estimated", residual=residual, note=note
-        )
+        certificate = refined(cost, _back_up(problem.model, halved(settings.nodes))[1])
         return Solution({"after": after}, {"expected_cost": cost}, certificate)
 
     def decide(self, now: Situation) -> Decisions:
-        return _decide(self.problem.model, self.solution.arrays["after"], *now)
+        return _decide(
+            self.problem.model, self.solution.arrays["after"], now.month, now.temperatures_c
+        )
 
     def cost_after(self, left: Situation) -> Floats:
         model, after = self.problem.model, self.solution.arrays["after"]
-        grid_c, costs = (
-            np.linspace(model.min_c, model.max_c, after.shape[1]),
-            np.empty(len(left[0])),
-        )
+        grid_c = np.linspace(model.min_c, model.max_c, after.shape[1])
+        costs = np.empty(len(left.month))
         for month in np.unique(left.month):
             rows = left.month == month
             costs[rows] = np.interp(left.temperatures_c[rows, 0], grid_c, after[month])

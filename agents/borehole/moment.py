@@ -66,7 +66,7 @@ def _after_groundwater(model: Model, box: Box, basis: list[Monomial]) -> Floats:
     return coefficient_table(means, basis)
 
 
-class MomentDdpAgent(LookaheadAgent):
+class MomentDdpAgent(LookaheadAgent[MomentSettings]):
     """Each month, minimises the cost plus the largest of the next month's cuts."""
 
     settings_type = MomentSettings
@@ -102,7 +102,8 @@ class MomentDdpAgent(LookaheadAgent):
 
         # A further cut never lowers the bound, but it can make the policy worse: keep the best.
         latest, least = found, np.inf
-        for number in range(policy_passes + 1 if policy_passes else 0):
+        trials = policy_passes + 1 if policy_passes else 0
+        for number in range(trials):
             costs, visited_c = agent_of(latest)._simulate("tuning", TUNING_EPISODES)
             if costs.mean() < least:
                 found, least = latest, costs.mean()
@@ -132,7 +133,7 @@ class MomentDdpAgent(LookaheadAgent):
         return evaluate_monomials(self._basis, self._box.to_unit(np.asarray(temperatures_c)))
 
     def decide(self, now: Situation) -> Decisions:
-        return best_flows(self.problem.model, self._cuts, *now)
+        return best_flows(self.problem.model, self._cuts, now.month, now.temperatures_c)
 
     def cut_values(self, month: int, temperatures_c: Floats) -> Floats:
         """Rows × cuts. None is above the optimal cost from the start of this month (May is 0)."""

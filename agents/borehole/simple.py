@@ -8,7 +8,7 @@ from battenv.problems.borehole.kernels import COOLING, HEATING
 from battenv.problems.borehole.problem import Borehole
 
 
-class NaiveAgent(Agent):
+class NaiveAgent(Agent[Borehole]):
     """Runs the boiler and the chiller only."""
 
     def act(self, observations: Observations) -> Floats:
@@ -26,10 +26,8 @@ def _top_up(flows_kw: Floats, limits_kw: Floats, demand_kw: Floats, order: Integ
         unmet_kw -= more_kw
 
 
-class RuleAgent(Agent):
+class RuleAgent(Agent[Borehole]):
     """Meets all the demand that it can from the ground, using the warmest borehole first."""
-
-    problem: Borehole
 
     def act(self, observations: Observations) -> Floats:
         model, now = self.problem.model, self.problem.read(observations)

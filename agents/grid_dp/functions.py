@@ -36,12 +36,12 @@ class UserFunction:
                 f"it takes {signature}"
             ) from None
 
-    def _call(self, t: int, arguments: tuple[Any, ...]) -> Any:
+    def _call(self, t: int, arguments: tuple[Floats, ...]) -> Any:
         # Forbidden actions are evaluated too. What is allowed is checked for NaN afterwards.
         with np.errstate(all="ignore"):
             return self._function(*arguments, t=t) if self.timed else self._function(*arguments)
 
-    def _as_numbers(self, value: Any, arguments: tuple[Any, ...]) -> Floats:
+    def _as_numbers(self, value: object, arguments: tuple[Floats, ...]) -> Floats:
         try:
             numbers = np.asarray(value, dtype=np.float64)
             if value is not None and numbers.ndim in (0, 3):
@@ -51,10 +51,10 @@ class UserFunction:
             pass
         raise InputError(f"{self.name} must work elementwise, and give one number for each point")
 
-    def __call__(self, t: int, *arguments: Any) -> Floats:
+    def __call__(self, t: int, *arguments: Floats) -> Floats:
         return self._as_numbers(self._call(t, arguments), arguments)
 
-    def components(self, count: int | None, t: int, *arguments: Any) -> list[Floats]:
+    def components(self, count: int | None, t: int, *arguments: Floats) -> list[Floats]:
         """The `count` components of the result; None stands for a plain scalar."""
         if count is None:
             return [self(t, *arguments)]

@@ -1,9 +1,10 @@
 """A user's problem, and one step of it for many points at once."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from battenv.arrays import Flags, Floats
 from battenv.errors import InputError
@@ -50,9 +51,9 @@ class ControlProblem:
         self,
         *,
         horizon: int,
-        initial_state: Any,
-        states: Any,
-        actions: Any,
+        initial_state: ArrayLike,
+        states: object,
+        actions: object,
         dynamics: Function,
         objective: Objective,
         noise: Noise | None = None,
@@ -86,7 +87,7 @@ class ControlProblem:
             callable(states) or callable(actions) or any(f and f.timed for f in functions)
         )
 
-    def _as_axes(self, states: Any) -> Axes:
+    def _as_axes(self, states: object) -> Axes:
         if not self.initial_state.ndim:
             return (as_axis("states", states),)
         if not isinstance(states, list | tuple) or len(states) != self.size:
@@ -105,7 +106,7 @@ class ControlProblem:
         """The initial state and memory, as a column."""
         return np.append(self.initial_state, [m.initial for m in self.objective.memory])[:, None]
 
-    def _packed(self, states: Any) -> Floats:
+    def _packed(self, states: Floats | list[Floats]) -> Floats:
         return np.asarray(np.broadcast_arrays(*states)) if self.initial_state.ndim else states[0]
 
     def move(self, t: int, points: Floats, u: Floats, v: Floats | None) -> Move:

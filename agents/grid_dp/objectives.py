@@ -3,9 +3,10 @@
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from battenv.arrays import Floats
 from battenv.errors import InputError
@@ -26,7 +27,7 @@ class Memory(NamedTuple):
     grid: Floats | None = None
 
 
-def _memory(initial: float, grid: Any) -> Memory:
+def _memory(initial: float, grid: object) -> Memory:
     return Memory(initial, None if grid is None else as_axis("grid", grid))
 
 
@@ -48,7 +49,7 @@ class Objective(ABC):
     def finish(self, x: Floats, w: Values, horizon: int) -> Floats:
         """The cost paid at the end."""
 
-    def apply(self, function: Function, grid: Any = None) -> "Objective":
+    def apply(self, function: Function, grid: object = None) -> "Objective":
         """`function` of this objective. `grid` is for the running total, if one is needed."""
         return combine(function, self, grids=[grid])
 
@@ -138,7 +139,9 @@ class Count(Sum):
 class Max(_Series):
     """The largest term. `grid` is for the running maximum."""
 
-    def __init__(self, term: Function, final: Function | None = None, *, grid: Any = None) -> None:
+    def __init__(
+        self, term: Function, final: Function | None = None, *, grid: object = None
+    ) -> None:
         super().__init__(term, final)
         self.memory = (_memory(-np.inf, grid),)
 
@@ -157,7 +160,9 @@ class Variance(_Series):
 
     pays = True
 
-    def __init__(self, term: Function, final: Function | None = None, *, grid: Any = None) -> None:
+    def __init__(
+        self, term: Function, final: Function | None = None, *, grid: object = None
+    ) -> None:
         super().__init__(term, final)
         self.memory = (_memory(0.0, grid),)
 
@@ -177,7 +182,9 @@ class Representation(Objective):
     `initial` is a number, or a list for several memories; `grid` is then a list too.
     """
 
-    def __init__(self, initial: Any, update: Function, final: Function, grid: Any = None) -> None:
+    def __init__(
+        self, initial: ArrayLike, update: Function, final: Function, grid: object = None
+    ) -> None:
         start = check_array("initial", initial, ndim=(0, 1))
         self._size = start.size if start.ndim else None
         grids = [grid] * start.size if grid is None or not start.ndim else grid
@@ -201,7 +208,7 @@ class Representation(Objective):
 class _Held(Objective):
     """An objective whose payments are kept as one more memory, until the end."""
 
-    def __init__(self, inner: Objective, grid: Any) -> None:
+    def __init__(self, inner: Objective, grid: object) -> None:
         self._inner, self.timed = inner, inner.timed
         self.memory = (*inner.memory, _memory(0.0, grid))
 
@@ -253,7 +260,7 @@ class _Combined(_Linear):
         return self._function(horizon, *values)
 
 
-def combine(function: Function, *parts: Objective, grids: Any = None) -> Objective:
+def combine(function: Function, *parts: Objective, grids: object = None) -> Objective:
     """`function(*parts)`. A part with additive terms gains a running total, on its `grids[i]`."""
     if not parts or not all(isinstance(part, Objective) for part in parts):
         raise InputError("parts must be one or more objectives")

@@ -1,9 +1,9 @@
 """Acting from any state by one step of lookahead, and simulating the true system."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from battenv.arrays import Floats
 from battenv.errors import InputError, SolverError
@@ -48,7 +48,7 @@ class GridPolicy:
             minimise(block.costs, block.rows, later.ravel(), values[part], choices[part])
         return values, stage.actions[..., choices]
 
-    def _query(self, t: int, state: Any, memory: Any) -> tuple[Floats, Floats]:
+    def _query(self, t: int, state: ArrayLike, memory: ArrayLike | None) -> tuple[Floats, Floats]:
         problem, dimensions = self.problem, len(self.problem.objective.memory)
         t = check_integer("t", t, at_least=0, at_most=problem.horizon - 1)
         rank = problem.initial_state.ndim
@@ -70,18 +70,20 @@ class GridPolicy:
         values, actions = self._decide(t, np.atleast_2d(points).T)
         return (values, actions.T) if batch else (values[0], actions.T[0])
 
-    def cost_to_go(self, t: int, state: Any, memory: Any = None) -> Floats:
+    def cost_to_go(self, t: int, state: ArrayLike, memory: ArrayLike | None = None) -> Floats:
         """The cost still to be paid from one state or many, on the grid or off it."""
         return self._query(t, state, memory)[0]
 
-    def act(self, t: int, state: Any, memory: Any = None) -> Floats:
+    def act(self, t: int, state: ArrayLike, memory: ArrayLike | None = None) -> Floats:
         """The best action for one state or many, on the grid or off it."""
         values, actions = self._query(t, state, memory)
         if np.isinf(values).any():
             raise SolverError(f"no action at t = {t} has a feasible way to the end from this state")
         return actions
 
-    def remember(self, t: int, state: Any, action: Any, memory: Any = None) -> Floats:
+    def remember(
+        self, t: int, state: ArrayLike, action: ArrayLike, memory: ArrayLike | None = None
+    ) -> Floats:
         """The memory after one action in one state, for running the policy in your own loop."""
         self._query(t, state, memory)
         problem = self.problem

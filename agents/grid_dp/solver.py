@@ -1,7 +1,7 @@
 """Backward induction, and what it proves."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from battenv.certificate import Certificate
 from battenv.errors import InputError, SolverError
 from battenv.parameters import MAX_ARRAY_VALUES, check_integer
 
+from ..common.refinement import refined
 from .grids import stage_grids
 from .kernels import mark_exact, minimise
 from .model import ControlProblem, rounding
@@ -83,7 +84,8 @@ def _back_up(
     values, choices = np.empty(count), np.empty(count, dtype=np.uint32)
     exact, all_later_exact, start = np.ones(count, dtype=bool), later_exact.all(), 0
     for block in blocks:
-        part = slice(start, start := start + len(block.costs))
+        part = slice(start, start + len(block.costs))
+        start = part.stop
         minimise(block.costs, block.rows, later, values[part], choices[part])
         if block.missed_axes or not all_later_exact:
             missed[block.missed_axes] = True
@@ -138,21 +140,18 @@ def _estimate(problem: ControlProblem, fine: _Pass) -> Certificate:
         tuple(thinned(axis) if missed else axis for axis, missed in zip(axes, flags, strict=True))
         for axes, flags in zip(fine.policy.grids, fine.interpolated, strict=True)
     ]
-    residual = abs(fine.value - _backward_pass(problem, coarse_grids, coarse=True).value)
+    coarse = _backward_pass(problem, coarse_grids, coarse=True).value
     rollout = fine.policy.rollout(CHECK_EPISODES if problem.noise else 1)
     doubts = list(_doubts(fine, rollout))
-    if residual == np.inf:
+    if coarse == np.inf:
         doubts.append("the coarser grid has no feasible policy")
-    lower, upper = fine.value - residual, fine.value + residual
-    note = "the grid's value, give or take its change from a grid half as fine"
+    estimate = refined(fine.value, coarse)
     if problem.noise is None:  # the policy's true cost is known, and the optimum is no higher
         upper = float(rollout.costs[0])
-        lower = min(fine.value, upper) - residual
+        lower = min(fine.value, upper) - abs(fine.value - coarse)
         note = "upper: the policy's true cost; lower: less the change from a grid half as fine"
-    return Certificate(
-        lower, upper, "estimated", residual=residual, converged=not doubts,
-        note="; ".join([note, *doubts]),
-    )  # fmt: skip
+        estimate = replace(estimate, lower=lower, upper=upper, note=note)
+    return replace(estimate, converged=not doubts, note="; ".join([estimate.note, *doubts]))
 
 
 def solve(problem: ControlProblem, memory_levels: int = 65) -> GridSolution:

@@ -1,10 +1,10 @@
 """Grids, action sets and noise laws."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
+from numpy.typing import ArrayLike
 
 from battenv.arrays import Floats
 from battenv.errors import InputError
@@ -29,7 +29,7 @@ class Interval:
         self.nodes: Floats = np.linspace(low, high, levels)
 
 
-def as_axis(name: str, grid: Any) -> Floats:
+def as_axis(name: str, grid: object) -> Floats:
     nodes = check_array(name, grid.nodes if isinstance(grid, Interval) else grid)
     if not nodes.size or (np.diff(nodes) <= 0).any():
         raise InputError(f"{name} must be one or more increasing numbers")
@@ -60,7 +60,7 @@ def _all_points(name: str, axes: Axes) -> Floats:
     return grid_points(axes, 0, node_count(axes))
 
 
-def action_set(actions: Any, coarse: bool) -> tuple[Floats, bool]:
+def action_set(actions: object, coarse: bool) -> tuple[Floats, bool]:
     """The actions along the last axis, and whether they only sample a continuum."""
     if isinstance(actions, Interval):
         return thinned(actions.nodes) if coarse else actions.nodes, True
@@ -82,7 +82,7 @@ class Noise:
     #: False if the outcomes only stand for a continuous law.
     is_finite = True
 
-    def __init__(self, values: Any, probabilities: Any = None) -> None:
+    def __init__(self, values: ArrayLike, probabilities: ArrayLike | None = None) -> None:
         outcomes = check_array("values", values, ndim=(1, 2))
         if not outcomes.size:
             raise InputError("values must not be empty")

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from battenv.arrays import Floats, Integers
 from battenv.errors import InputError
@@ -75,7 +76,7 @@ class TwoScaleProblem(Parameters):
             weights=self.discount ** np.arange(days + 1.0),
         )
 
-    def check_tables(self, tables: Any) -> Floats:
+    def check_tables(self, tables: ArrayLike) -> Floats:
         """`tables` as an array by class, kind and price or budget."""
         checked = check_array("tables", tables, ndim=3)
         expected = self.class_count, len(self.full_stock)
@@ -85,7 +86,7 @@ class TwoScaleProblem(Parameters):
             )
         return checked
 
-    def check_per_kind(self, name: str, values: Any) -> Floats:
+    def check_per_kind(self, name: str, values: ArrayLike) -> Floats:
         """One number, or one for each kind, as one for each kind."""
         checked = check_array(name, values, ndim=(0, 1), at_least=0)
         if checked.ndim and checked.shape != self.full_stock.shape:
@@ -95,7 +96,7 @@ class TwoScaleProblem(Parameters):
 
 def intraday_tables(
     problem: TwoScaleProblem,
-    solve_day: Callable[[int, int], Any],
+    solve_day: Callable[[int, int], ArrayLike],
     executor: Executor | None = None,
 ) -> Floats:
     """`solve_day(periodicity_class, kind)` for every pair, one job each, stacked on two axes."""

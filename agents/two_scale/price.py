@@ -14,15 +14,17 @@ not, since assets are bought whole. So the stock is cut into bands, each with it
 band takes in only what a day can reach of the band below.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from battenv.arrays import Floats, Integers
 from battenv.errors import InputError
 from battenv.jit import inlined, kernel
 from battenv.parameters import check_array, check_integer, check_memory
 
+from ..common.interpolation import locate_from
 from .model import Calendar, TwoScaleProblem
 from .plan import (
     TOP_CODE,
@@ -110,13 +112,10 @@ def _discounted_costs(
     table: Floats, prices: Floats, slopes: Floats, weight: float, out: Floats
 ) -> None:
     """P at each slope, in money of the first day. Past the last price, P can only be higher."""
-    right, per_weight = 1, 1.0 / weight
+    left, per_weight = 0, 1.0 / weight
     for slope in range(len(slopes)):
-        price = min(slopes[slope] * per_weight, prices[-1])
-        while prices[right] < price:
-            right += 1
-        along = (price - prices[right - 1]) / (prices[right] - prices[right - 1])
-        out[slope] = weight * (table[right - 1] + along * (table[right] - table[right - 1]))
+        left, share = locate_from(prices, left, slopes[slope] * per_weight)
+        out[slope] = weight * (table[left] + share * (table[left + 1] - table[left]))
 
 
 @inlined
@@ -143,9 +142,13 @@ def _sample(
 
 @kernel
 def _recurse(
-    calendar: Calendar, tables: Floats, prices: Floats, slopes: Floats, bands: _Bands,
+    calendar: Calendar,
+    tables: Floats,
+    prices: Floats,
+    slopes: Floats,
+    bands: _Bands,
     ledger: Ledger,
-) -> Floats:  # fmt: skip
+) -> Floats:
     """The first day's lines, by kind, slope and band."""
     kinds, count = bands.low.shape
     lines = np.zeros((kinds, len(slopes), count))
@@ -160,9 +163,15 @@ def _recurse(
             _raise_lines(lines[kind], slopes, bands.low[kind], high, own)
             _raise_lines(lines[kind], slopes, bands.reach_from_above[kind], high, below)
             _back_up(
-                lines[kind], own, below, slopes, day_costs, bands.reach[kind],
-                ledger.renewal_values, calendar.offer_probabilities,
-            )  # fmt: skip
+                lines[kind],
+                own,
+                below,
+                slopes,
+                day_costs,
+                bands.reach[kind],
+                ledger.renewal_values,
+                calendar.offer_probabilities,
+            )
             unit = weight * ledger.plan.signal_unit[kind]
             _sample(lines[kind], slopes, bands, ledger, day, kind, unit)
         keep_snapshot(calendar, ledger, day)
@@ -171,9 +180,9 @@ def _recurse(
 
 def solve_by_price(
     problem: TwoScaleProblem,
-    prices: Any,
-    tables: Any,
-    max_use: Any,
+    prices: ArrayLike,
+    tables: ArrayLike,
+    max_use: ArrayLike,
     *,
     bands: int = 64,
     slopes: int = 96,

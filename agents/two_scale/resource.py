@@ -8,9 +8,8 @@ Stocks and budgets are whole numbers of a unit, a new stock being rounded down. 
 interpolated, so U is the cost of a feasible policy.
 """
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from battenv.arrays import Floats, Integers
 from battenv.errors import InputError
@@ -102,7 +101,7 @@ def _recurse(calendar: Calendar, tables: Floats, full_units: Integers, ledger: L
 
 
 def solve_by_resource(
-    problem: TwoScaleProblem, unit: Any, tables: Any, *, samples: int = 96
+    problem: TwoScaleProblem, unit: ArrayLike, tables: ArrayLike, *, samples: int = 96
 ) -> Decomposition:
     """An upper bound on the optimal cost, and a plan whose signal is the day's budget of stock.
 
