@@ -145,3 +145,36 @@ def test_impossible_solves_are_refused_by_name():
     four = gym.make(DAY, weather_transition=np.eye(4) / 2, weather_noise=np.eye(4))
     with pytest.raises(ValueError, match="weather_transition"):
         battenv.make_agent("dp", four)
+
+
+@pytest.mark.parametrize(("money", "energy"), [(1e-6, 1), (1e5, 1), (1, 1e-7), (1e-4, 1e4)])
+@pytest.mark.parametrize("day", ["unpaid exports", "negative prices"])
+def test_lp_does_not_depend_on_the_units(day, money, energy):
+    given = gym.make(KNOWN, **KNOWN_DAYS[day]).unwrapped.problem.parameters
+    prices = "on_peak_price", "off_peak_price", "demand_price", "energy_price", "export_price"
+    amounts = "load_kw", "solar_kw", "capacity_kwh", "power_kw"
+    factors = dict.fromkeys(prices, money) | dict.fromkeys(amounts, energy)
+    scaled = {
+        name: factor * getattr(given, name)
+        for name, factor in factors.items()
+        if getattr(given, name) is not None
+    }
+    expected = battenv.make_agent("lp", gym.make(KNOWN, **KNOWN_DAYS[day])).certificate.lower
+    found = battenv.make_agent("lp", gym.make(KNOWN, **scaled)).certificate
+    assert found.kind == "exact"
+    assert found.lower / (money * energy) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("first", [0, 20])
+def test_lp_is_exact_through_twelve_hours_of_negative_prices(first):
+    negative = (first <= HALF_HOURS) & (first + 24 > HALF_HOURS)
+    env = gym.make(KNOWN, energy_price=np.where(negative, -0.1, 0.1))
+    lp = battenv.make_agent("lp", env)
+    assert lp.certificate.kind == "exact"
+    assert replay(lp, env) == pytest.approx(lp.certificate.lower, abs=1e-5)
+
+
+def test_lp_plans_again_when_it_is_taken_off_its_plan():
+    env = gym.make(KNOWN, initial_kwh=3.0)
+    optimum = battenv.make_agent("lp", env).certificate.lower
+    assert replay(battenv.make_agent("lp", KNOWN), env) == pytest.approx(optimum, abs=1e-5)

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import battenv
-from battenv.agents import ace
+from battenv.agents import ace, grid_dp
 from battenv.agents.exchange_station import statement
 from battenv.agents.exchange_station.episodes import episode_noise, visit
 from battenv.agents.exchange_station.luck import luck
@@ -178,3 +178,30 @@ def test_dp_refuses_what_it_cannot_solve():
         battenv.make_agent("dp", SELLBACK)
     with pytest.raises(ValueError, match="prices of at least 0"):
         battenv.make_agent("dp", problem_with(batteries=3, prices=[-1], sellback_share=0.9))
+
+
+def test_dp_matches_the_general_solver():
+    """Batteries of one bar, so the state is the number that are full."""
+    prices, counts = [0.05, 0.3, 0.1, 0.4, 0.2], np.arange(30)
+    chances = stats.poisson.pmf(counts, 1.5)
+    problem = problem_with(batteries=4, bars=1, arrival_rates=[1.5], prices=prices)
+    given = problem.parameters
+
+    def cost(full, charged, t):
+        served = np.minimum(full[..., None], counts) @ chances
+        lost = counts @ chances - served
+        energy = prices[t] * given.kwh_per_bar * charged
+        return energy - given.bar_price * served + given.penalty * lost
+
+    general = grid_dp.ControlProblem(
+        horizon=len(prices),
+        initial_state=4,
+        states=np.arange(5),
+        actions=np.arange(5),
+        dynamics=lambda full, charged, customers: np.maximum(full - customers, 0) + charged,
+        feasible=lambda full, charged: full + charged <= 4,
+        objective=grid_dp.Sum(cost),
+        noise=grid_dp.Noise(counts, chances),
+    )
+    found = battenv.make_agent("dp", problem).certificate.lower
+    assert found == pytest.approx(grid_dp.solve(general).value)
