@@ -10,11 +10,8 @@ import numpy as np
 from battenv.arrays import Floats
 from battenv.errors import InputError
 from battenv.parameters import flag, integer
-from battenv.problem import COST
-from battenv.problems.borehole.kernels import FIRST_STATE, Model
+from battenv.problems.borehole.kernels import Model
 from battenv.problems.borehole.problem import Borehole, Situation
-from battenv.simulation.batch import Batch
-from battenv.simulation.seeds import Purpose, episode_seeds
 from battenv.solution import Solution
 
 from .. import moment_ddp
@@ -28,7 +25,7 @@ from ..moment_ddp.polynomial import (
     product,
 )
 from ..moment_ddp.solution import Iteration, bracket
-from .base import Decisions, LookaheadAgent
+from .base import Decisions, LookaheadAgent, naive_cost
 from .plot import plot_solution
 from .search import Cuts, best_flows
 from .statement import polynomial_problem
@@ -70,6 +67,7 @@ class MomentDdpAgent(LookaheadAgent[MomentSettings]):
     """Each month, minimises the cost plus the largest of the next month's cuts."""
 
     settings_type = MomentSettings
+    revision = 2
 
     def __init__(self, problem: Borehole, settings: MomentSettings, solution: Solution) -> None:
         super().__init__(problem, settings, solution)
@@ -104,30 +102,24 @@ class MomentDdpAgent(LookaheadAgent[MomentSettings]):
         latest, least = found, np.inf
         trials = policy_passes + 1 if policy_passes else 0
         for number in range(trials):
-            costs, visited_c = agent_of(latest)._simulate("tuning", TUNING_EPISODES)
-            if costs.mean() < least:
-                found, least = latest, costs.mean()
+            years = agent_of(latest).play_years("tuning", TUNING_EPISODES)
+            if years.costs.mean() < least:
+                found, least = latest, years.costs.mean()
             if number < policy_passes:
-                latest = latest.refined(visited_c)
+                latest = latest.refined(years.start_c)
 
         agent = agent_of(found)
-        costs, visited_c = agent._simulate("certifying", episodes)
-        excesses = costs - agent._terms(visited_c[:, 0]) @ found.first_cut
-        facts = {"policy_cost": found.lower + float(excesses.mean())}
-        return Solution(
-            agent.solution.arrays, facts, bracket(found.lower, excesses, found.converged)
-        )
-
-    def _simulate(self, purpose: Purpose, episodes: int) -> tuple[Floats, Floats]:
-        """Each episode's cost, and the temperatures as episodes × months × boreholes."""
-        batch, costs, visited_c = Batch(self.problem, episodes), np.zeros(episodes), []
-        batch.start(seeds=episode_seeds(purpose, 0, episodes))
-        for _ in range(self.problem.horizon):
-            visited_c.append(batch.state[:, FIRST_STATE:].copy())
-            batch.set_actions(self.predict(batch.observation)[0])
-            batch.advance()
-            costs += batch.outcome[COST]
-        return costs, np.stack(visited_c, axis=1)
+        years = agent.play_years("certifying", episodes)
+        excesses = years.costs - agent._terms(years.start_c[:, 0]) @ found.first_cut
+        # Every law is uniform and every cost bounded, so there is no rare dear event.
+        scale = naive_cost(problem.model)
+        certificate = bracket(found.lower, excesses, found.converged, scale, unseen=0.0)
+        facts = {
+            "policy_cost": found.lower + float(excesses.mean()),
+            "lower": found.lower,
+            "converged": found.converged,
+        }
+        return Solution(agent.solution.arrays, facts, certificate)
 
     def _terms(self, temperatures_c: Floats) -> Floats:
         return evaluate_monomials(self._basis, self._box.to_unit(np.asarray(temperatures_c)))

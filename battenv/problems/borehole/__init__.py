@@ -20,6 +20,7 @@ register(
         problem=_PROBLEM,
         agents={**_AGENTS, "dp": "battenv.agents.borehole.dp:DpAgent"},
         reference="dp",
+        proofs=("battenv.agents.borehole.proof:CutsUnderDp",),
     )
 )
 register(
