@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Protocol, get_args
+from typing import Protocol, cast, get_args
 
 import numpy as np
 
@@ -80,11 +80,11 @@ class SearchResult:
         return float(self.fresh_values.min())
 
 
-def check_risk(name: str, risk: Risk) -> Risk:
+def check_risk(name: str, risk: object) -> Risk:
     """`risk` if it is a `Risk`, or an error that names it."""
     if not callable(risk) and not (isinstance(risk, str) and risk in get_args(Objective)):
         raise unknown_name(name, risk, get_args(Objective))
-    return risk
+    return cast(Risk, risk)
 
 
 @dataclass(frozen=True)

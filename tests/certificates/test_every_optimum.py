@@ -16,8 +16,6 @@ SEEDS = (0, 1)
 #: Cases that fail until their solver is mended. This table must end up empty.
 KNOWN_FAILURES = {
     "BatteryAgingShort-v0, a full charge ends on a kink": "a tangent is taken beyond a kink",
-    "DemandChargeKnown-v0 seed 0": "the LP depends on the unit of money",
-    "DemandChargeKnown-v0, tiny prices": "the LP depends on the unit of money",
     "ExchangeStation-v0, charging and selling at once": "acting nets the two flows",
     "Site-v0 seed 0": "the foresight LP depends on the unit of money",
 }

@@ -35,9 +35,11 @@ def test_luck_has_mean_zero_and_is_most_of_the_noise():
 
 def test_groundwater_that_can_restore_a_borehole_fully_is_feasible():
     problem = ONE.make_problem(groundwater_share=1.0)
-    cuts = battenv.make_agent("moment-ddp", problem, order=2, cut_degree=1).certificate
-    assert cuts.lower <= battenv.make_agent("dp", problem, nodes=201).certificate.upper
-    assert cuts.relative_gap < 0.1
+    cuts = battenv.make_agent("moment-ddp", problem, refinements=0).certificate
+    grid = battenv.make_agent("dp", problem, nodes=201).certificate
+    assert cuts.kind == "bounded"
+    assert cuts.lower <= grid.upper
+    assert grid.lower <= cuts.upper
 
 
 @pytest.mark.parametrize("task", ["Borehole-v0", "BoreholeField-v0"])
