@@ -19,8 +19,8 @@ sys.meta_path.insert(0, OldPaths())
 if TYPE_CHECKING:
     from .agent import Agent, make_agent
     from .certificate import Certificate
+    from .evaluation import Entry, Evaluation, evaluate
     from .evaluation.datasets import write_dataset
-    from .evaluation.evaluator import Evaluation, evaluate
     from .evaluation.loading import load_agent
     from .evaluation.wrappers import ReferenceWrapper
     from .fitting import fit_data
@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 _LAZY_MODULES = {
     "Agent": "agent",
     "Certificate": "certificate",
+    "Entry": "evaluation",
     "Evaluation": "evaluation",
     "Leaderboard": "results.board",
     "ReferenceWrapper": "evaluation.wrappers",
@@ -56,6 +57,7 @@ _LAZY_MODULES = {
 __all__ = [
     "Agent",
     "Certificate",
+    "Entry",
     "Evaluation",
     "InputError",
     "Leaderboard",

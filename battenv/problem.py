@@ -204,6 +204,10 @@ class Problem(ABC, Generic[ParametersT, ModelT, SituationT]):
         """Whether an episode's future is read from records, so that `fork` cannot draw it anew."""
         return self.distinct_episodes not in (None, 1)
 
+    def for_evaluation(self) -> "Problem":
+        """The problem to score on: itself, unless it holds back records for that purpose."""
+        return self
+
     def for_training(self) -> "Problem":
         """The problem to learn on: itself, unless it is scored on records that must stay unseen."""
         return self

@@ -1,6 +1,7 @@
 """The `battenv` command."""
 
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Annotated
@@ -53,6 +54,10 @@ def _app() -> typer.Typer:
     return app
 
 
+def _show_warning(message: Warning | str, *where: object, **how: object) -> None:
+    print(f"battenv: warning: {' '.join(str(message).split())}", file=sys.stderr)
+
+
 def _fail(message: str, status: int) -> int:
     print(f"battenv: {' '.join(message.split())}", file=sys.stderr)
     return status
@@ -62,7 +67,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 2 for a user's mistake, and 1 if the work itself failed."""
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
-        return _app()(arguments, prog_name="battenv", standalone_mode=False) or 0
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return _app()(arguments, prog_name="battenv", standalone_mode=False) or 0
     except InputError as error:
         return _fail(str(error), 2)
     except SolverError as error:

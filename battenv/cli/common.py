@@ -1,7 +1,7 @@
 """Options and output that the commands share. Commands import the heavy modules when they run."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -93,8 +93,15 @@ def working(message: str) -> Iterator[Callable[[str], None]]:
         return
     from rich.text import Text
 
+    from ..evaluation.progress import reporting_to
+
     with errors.status(Text(message)) as status:
-        yield lambda update: status.update(Text(update))
+
+        def show(update: str) -> None:
+            status.update(Text(update))
+
+        with reporting_to(show):
+            yield show
 
 
 def print_lines(*lines: str) -> None:
@@ -102,7 +109,7 @@ def print_lines(*lines: str) -> None:
         console().print(line, soft_wrap=True)
 
 
-def print_json(content: dict[str, Any]) -> None:
+def print_json(content: Mapping[str, object]) -> None:
     """Print strict JSON: a number that is not finite becomes null."""
     from ..files.store import without_nan
 

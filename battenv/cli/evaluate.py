@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -18,13 +18,16 @@ from .common import (
     print_json,
     print_lines,
     print_table,
+    say,
     working,
 )
+from .numbers import parse_count
 from .problem import DataOption, EnvArgument, chosen_problem
 from .reading import with_read_options
 
 if TYPE_CHECKING:
     from ..evaluation.scoring import Estimate
+    from ..meter import ReadOptions
     from ..results.record import Result
 
 AgentOption = Annotated[
@@ -38,16 +41,22 @@ AgentOption = Annotated[
 def _print(result: "Result", risk: dict[str, "Estimate"], level: float) -> None:
     from ..results.formatting import OBJECTIVE_NAMES, cost_text, interval_text, score_text
     from ..results.layout import scale_notes, title_of
+    from ..results.rows import remarks_of
 
     def cost(value: float) -> str:
         return cost_text(value, result.naive)
 
     rows = [("score", score_text(result.score), interval_text(result.score_ci))]
     for name, figure in risk.items():
-        label = OBJECTIVE_NAMES[name] + f" at {100 * level:g}%" * (name != "mean")
-        label += " (the objective)" * (name == result.statistic)
+        label = OBJECTIVE_NAMES[name]
+        if name != "mean":
+            label += f" at {100 * level:g}%"
+        if name == result.statistic:
+            label += " (the objective)"
         rows.append((label, cost(figure.value), " to ".join(map(cost, figure.ci))))
-    title = f"{result.agent} on {title_of(result)}"
+    (remarks,) = remarks_of([(result,)])
+    label = f"{result.agent} ({', '.join(remarks)})" if remarks else result.agent
+    title = f"{label} on {title_of(result)}"
     print_table(title, ("", "value", "95% interval"), rows)
     print_lines(
         f"Score 0 is naive, at {cost(result.naive)}, and 1 is {cost(result.reference)}.",
@@ -77,14 +86,24 @@ def evaluate(
         typer.Option(metavar="DIR", help="Keep the result, for `leaderboard --results`."),
     ] = None,
     name: Annotated[str | None, typer.Option(help="What the result calls the agent.")] = None,
+    training_seed: Annotated[
+        int | None, typer.Option(help="The seed that your agent was trained with, for its row.")
+    ] = None,
+    training_steps: Annotated[
+        int | None,
+        typer.Option(parser=parse_count, metavar="N", help="The steps that it learned from."),
+    ] = None,
     no_cache: NoCacheOption = False,
     scheduler: SchedulerOption = None,
     as_json: JsonOption = False,
     *,
-    read_options: Any,
+    read_options: "ReadOptions | None",
 ) -> None:
     """Score an agent between naive (0) and the reference (1)."""
+    from ..evaluation import Entry
     from ..evaluation.comparison import plot_beside_reference
+    from ..evaluation.loading import Solving, player_of
+    from ..evaluation.stack import Stack
     from ..parallel import open_executor
     from ..results.formatting import cost_text
     from ..results.measuring import measure
@@ -93,16 +112,25 @@ def evaluate(
     if plot is not None:
         check_figure_path(plot)
     problem = chosen_problem(env, assignments, data, read_options).problem
+    entry = Entry(agent, name, seeds=training_seed, steps=training_steps)
     with open_executor(scheduler) as executor, working(f"Evaluating {agent}"):
-        result, evaluation, policy = measure(
-            agent, problem, name=name, episodes=episodes, seed=seed, regret=regret,
-            cache=not no_cache, executor=executor, settings=parse_settings(settings),
-        )  # fmt: skip
+        solving = Solving(not no_cache, executor, parse_settings(settings))
+        player = player_of(entry, Stack(problem).for_evaluation(), solving)
+        result, evaluation = measure(
+            player,
+            episodes=episodes,
+            seed=seed,
+            regret=regret,
+            cache=not no_cache,
+            executor=executor,
+        )
     risk, lost = evaluation.risk(level), evaluation.regret
     if out is not None:
-        result.save(out / "results" / result.file_name)
+        kept = result.keep(out / "results" / result.file_name)
+        if kept.name != result.file_name:
+            say(f"{result.file_name} holds another result and is kept; this one is {kept.name}")
     if plot is not None:
-        figure = lost.plot() if lost else plot_beside_reference(policy, result.agent, evaluation)
+        figure = lost.plot() if lost else plot_beside_reference(player, result.agent, evaluation)
         save_figure(figure, plot)
     if as_json:
         shown = {key: value for key, value in result.to_json().items() if "trace" not in key}

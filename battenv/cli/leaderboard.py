@@ -36,6 +36,7 @@ def print_board(board: "Leaderboard", as_json: bool, as_markdown: bool = False) 
         for table in board.text_tables():
             print_table(table.title, table.headers, table.rows, TEXT_COLUMNS)
             print_lines(*table.notes, "")
+        print_lines(*board.notes)
 
 
 def _verify(board: "Leaderboard", agents: list[str], within: float | None, as_json: bool) -> None:
@@ -55,9 +56,15 @@ def _verify(board: "Leaderboard", agents: list[str], within: float | None, as_js
     for verdict in verify(stored):
         old, new = verdict.stored, verdict.remade
         checks.append(
-            {"env": old.env, "agent": old.agent, "seed": old.training_seed,
-             "stored": old.objective, "remade": new.objective, "agrees": verdict.agrees}
-        )  # fmt: skip
+            {
+                "env": old.env,
+                "agent": old.agent,
+                "seed": old.training_seed,
+                "stored": old.objective,
+                "remade": new.objective,
+                "agrees": verdict.agrees,
+            }
+        )
         if not as_json:
             word, name = (
                 "agrees " if verdict.agrees else "DIFFERS",
@@ -72,7 +79,7 @@ def _verify(board: "Leaderboard", agents: list[str], within: float | None, as_js
 
 def _default_envs(agents: list[str]) -> list[str]:
     """With no ENV, the tasks that the given runs were trained on."""
-    from ..results.board import run_env, run_folders
+    from ..results.entrants import run_env, run_folders
 
     folders = [run for agent in agents if Path(agent).is_dir() for run in run_folders(Path(agent))]
     return list(dict.fromkeys(map(run_env, folders)))
@@ -133,9 +140,16 @@ def leaderboard(
     problems = [each for choice in chosen for each in (choice.problem, choice.held_out) if each]
     with open_executor(scheduler) as executor, working("Evaluating") as progress:
         board = boards.leaderboard(
-            problems or None, () if verify else agents, results=stored, published=published,
-            episodes=episodes, seed=seed, cache=not no_cache, executor=executor, progress=progress,
-        )  # fmt: skip
+            problems or None,
+            () if verify else agents,
+            results=stored,
+            published=published,
+            episodes=episodes,
+            seed=seed,
+            cache=not no_cache,
+            executor=executor,
+            progress=progress,
+        )
     if data is not None:
         for choice in chosen:
             board.captions[choice.problem.parameters_hash] = f"fitted to {data.name}"

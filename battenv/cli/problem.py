@@ -38,7 +38,7 @@ def chosen_problem(
     read_options: "ReadOptions | None" = None,
 ) -> ChosenProblem:
     """What `--set` gives stands, even where `--data` would fit it."""
-    from ..evaluation.loading import make_importable
+    from ..evaluation.user_code import make_importable
     from ..fitting import fit_data
     from ..registry import get_task
 

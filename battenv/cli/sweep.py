@@ -16,6 +16,7 @@ from .common import (
     say,
 )
 from .leaderboard import print_board
+from .numbers import parse_count
 from .problem import EnvsArgument, chosen_problem
 
 
@@ -27,13 +28,22 @@ def sweep(
         typer.Option(
             "--agent",
             metavar="NAME",
-            help="ppo, sac, td3, a task's agent or module:object; by default each task's own.",
+            help="A learner, a task's agent or module:object; by default each task's own.",
         ),
     ] = None,
-    seeds: Annotated[int, typer.Option(help="Training seeds for each algorithm.")] = 1,
+    trainer: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE.py:FUNCTION",
+            help="Your train(task_id, seed, steps), ranked beside the published rows.",
+        ),
+    ] = None,
+    name: Annotated[str | None, typer.Option(help="What the trainer's rows are called.")] = None,
+    seeds: Annotated[int, typer.Option(help="Seeds of each algorithm, trainer or code.")] = 1,
     first_seed: Annotated[int, typer.Option(help="The first training seed.")] = 0,
     steps: Annotated[
-        int | None, typer.Option(help="Training steps; each task has a default.")
+        int | None,
+        typer.Option(parser=parse_count, metavar="N", help="Training steps, such as 1e5."),
     ] = None,
     episodes: EpisodesOption = None,
     assignments: SetOption = None,
@@ -45,14 +55,28 @@ def sweep(
     """Run tasks × agents × seeds in parallel. The same command resumes."""
     from ..parallel import open_executor
     from ..results import sweeping
-    from ..results.board import Leaderboard
+    from ..results.board import Leaderboard, leaderboard
 
     names = envs or [task.id for task in tasks()]
     problems = [chosen_problem(env, assignments).problem for env in names]
     with open_executor(scheduler) as executor:
         results = sweeping.sweep(
-            problems, agents or (), out=out, seeds=seeds, first_seed=first_seed, steps=steps,
-            settings=parse_settings(settings), episodes=episodes, executor=executor,
-            workers=workers, progress=say,
-        )  # fmt: skip
-    print_board(Leaderboard(results), as_json)
+            problems,
+            agents or (),
+            out=out,
+            trainer=trainer,
+            name=name,
+            seeds=seeds,
+            first_seed=first_seed,
+            steps=steps,
+            settings=parse_settings(settings),
+            episodes=episodes,
+            executor=executor,
+            workers=workers,
+            progress=say,
+        )
+    if trainer is None:
+        board = Leaderboard(results)
+    else:
+        board = leaderboard(problems, results=results, published=True)
+    print_board(board, as_json)

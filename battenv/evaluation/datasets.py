@@ -5,39 +5,47 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
-from unittest import mock
+from typing import TYPE_CHECKING, TypedDict
 
-import gymnasium
 import numpy as np
 
-from ..agent import Policy
-from ..arrays import Keys
-from ..errors import InputError, missing_extra
+from ..errors import InputError, SolverError, missing_extra
 from ..files.store import PathLike
 from ..parameters import check_integer
-from ..problem import COST, ENDED, REWARD, Problem, problem_of
-from ..simulation.batch import Batch
+from ..problem import COST, ENDED, REWARD, Problem
 from ..simulation.seeds import episode_seeds
-from .loading import batched, load_agent
-from .rollout import MAX_BATCH, play
+from .evaluator import episode_count
+from .loading import player_of
+from .playing import Played, play_episodes
+from .progress import watched
+from .scale import own_costs, scoring_problem
+from .stack import Stack, stack_of
+
+if TYPE_CHECKING:
+    from minari.data_collector import EpisodeBuffer
 
 MAX_STEPS = 50_000_000
 _STEPS_AT_A_TIME = 500_000
 _DATASET_ID = re.compile(r"([A-Za-z0-9_][\w-]*/)*[A-Za-z0-9_][\w-]*-v\d+", re.ASCII)
 
 
-def _episodes(policy: Policy, problem: Problem, seeds: Keys) -> Iterator[Any]:
+class Written(TypedDict):
+    id: str
+    path: str
+    episodes: int
+    steps: int
+
+
+def _episodes(played: Played) -> Iterator["EpisodeBuffer"]:
     from minari.data_collector import EpisodeBuffer
 
-    batch = Batch(problem, len(seeds))
-    batch.start(seeds=np.array(seeds))
+    problem, seeds = played.problem, played.seeds
+    batch, replayed_steps = played.replay()
     seen, actions, outcomes = [batch.observation.copy()], [], []
-    for _ in play(policy, batch):
+    for _ in replayed_steps:
         seen.append(batch.observation.copy())
         actions.append(batch.action.clip(-1.0, 1.0).astype(np.float32))
         outcomes.append(batch.outcome.copy())
@@ -58,44 +66,99 @@ def _episodes(policy: Policy, problem: Problem, seeds: Keys) -> Iterator[Any]:
         )
 
 
+def _mean_return(name: str, problem: Problem, episodes: int) -> float:
+    seeds = episode_seeds("evaluation", 0, episodes)
+    if problem.task.objective == "mean":
+        return -float(own_costs(name, problem, seeds, True, None).arrays["costs"].mean())
+    total = 0.0  # a risk task's reward is not minus its cost
+
+    def add(played: Played) -> None:
+        nonlocal total
+        batch, steps = played.replay()
+        total += sum(float(batch.outcome[REWARD].sum()) for _ in steps)
+
+    play_episodes(player_of(name, Stack(problem)), seeds, add)
+    return total / episodes
+
+
+def _reference_scores(problem: Problem) -> dict[str, float]:
+    """The returns that Minari's `get_normalized_score` maps to 0 and 1."""
+    scale, episodes = scoring_problem(problem), episode_count(problem, None)
+    try:
+        lowest, highest = (_mean_return(name, scale, episodes) for name in ("naive", "reference"))
+    except (InputError, SolverError) as error:
+        warnings.warn(f"the dataset has no reference scores: {error}", stacklevel=3)
+        return {}
+    return {
+        "ref_min_score": lowest,
+        "ref_max_score": highest,
+        "num_episodes_average_score": episodes,
+    }
+
+
 @contextmanager
-def _staged(root: Path, dataset_id: str) -> Iterator[None]:
-    """Let Minari write in a folder of its own, and move the dataset only once it is whole."""
+def _staged(root: Path, dataset_id: str) -> Iterator[Path]:
+    """A folder to write in, which becomes the dataset's only once it is whole."""
+    from minari.namespace import NAMESPACE_METADATA_FILENAME
+
     target = root / dataset_id
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with TemporaryDirectory(prefix=".partial-", dir=root) as staging:
-            with mock.patch.dict(os.environ, MINARI_DATASETS_PATH=staging):
-                yield
+            folder = Path(staging, "dataset")
+            folder.mkdir()
+            yield folder
             for namespace in Path(dataset_id).parents[:-1]:
-                for record in Path(staging, namespace).glob("*.json"):
-                    if not (root / namespace / record.name).exists():
-                        record.rename(root / namespace / record.name)
-            Path(staging, dataset_id).rename(target)
+                record = root / namespace / NAMESPACE_METADATA_FILENAME
+                if not record.exists():
+                    record.write_text("{}")
+            folder.rename(target)
     except OSError as error:
         raise InputError(f"cannot write {target}: {error.strerror or error}") from error
 
 
 def write_dataset(
-    agent: Any,
-    env: Any,
+    agent: object,
+    env: object,
     dataset_id: str | None = None,
     *,
     episodes: int = 100,
     seed: int = 0,
     out: PathLike | None = None,
-) -> dict[str, Any]:
-    """Record training episodes under `out`, or Minari's own folder. Returns what was written."""
+) -> Written:
+    """Record an agent's training episodes as a Minari dataset.
+
+    Args:
+        agent: What `evaluate` takes.
+        env: An id or an environment. The agent acts through its wrappers, and the dataset holds the
+            task's own observations, actions and rewards.
+        dataset_id: Of the form `group/name-v0`; by default, made from the task and the agent.
+        episodes: How many to record.
+        seed: Chooses the episodes, from a range that evaluation never uses.
+        out: The folder of datasets; by default, Minari's own.
+
+    Returns:
+        The dataset's `id` and `path`, and its numbers of `episodes` and `steps`.
+
+    Raises:
+        InputError: If the id is taken or malformed, the `offline` extra is missing, the dataset
+            would be too large, or the agent does not fit `env`.
+    """
     if not (find_spec("minari") and find_spec("h5py")):
         raise missing_extra("a dataset", "offline")
     import minari
+    from minari.dataset.minari_storage import MinariStorage
     from minari.storage import get_dataset_path
 
-    problem = problem_of(env).for_training()
+    stack = stack_of(env).for_training()
+    problem = stack.problem
     episodes = check_integer("episodes", episodes, at_least=1, at_most=MAX_STEPS // problem.horizon)
     seeds = episode_seeds("training", seed, episodes)
-    is_named = isinstance(agent, str | os.PathLike)
-    name = Path(agent).name if is_named else type(agent).__name__
+    player = player_of(agent, stack)
+    if isinstance(agent, str | os.PathLike):
+        name = Path(agent).name
+    else:
+        name = type(agent).__name__ if player.training.algo else player.name
     if dataset_id is None:
         parts = (re.sub(r"[^\w-]", "_", part, flags=re.ASCII) for part in (problem.task.name, name))
         dataset_id = "battenv/{}/{}-v0".format(*parts).lower()
@@ -105,21 +168,19 @@ def write_dataset(
     if (root / dataset_id).exists():
         raise InputError(f"{root / dataset_id} exists: choose another id, or delete it")
 
-    policy = load_agent(agent, problem) if is_named else batched(agent, problem)
-    registered = gymnasium.spec(problem.task.id)
-    spec = replace(registered, kwargs=registered.kwargs | problem.changed_parameters())
-    size = min(getattr(policy, "max_batch", MAX_BATCH), max(_STEPS_AT_A_TIME // problem.horizon, 1))
-    parts_of_seeds = (seeds[first : first + size] for first in range(0, episodes, size))
-    with _staged(root, dataset_id), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r".*is set to None", UserWarning)  # authors and links
-        dataset = minari.create_dataset_from_buffers(
-            dataset_id,
-            list(_episodes(policy, problem, next(parts_of_seeds))),
-            env=gymnasium.make(spec),
-            algorithm_name=name,
-            description=problem.task.summary,
+    description = problem.task.summary
+    if not player.stack.is_bare:
+        description += f". The agent acted through {', '.join(player.stack.names)}."
+    with _staged(root, dataset_id) as folder, watched(f"recording {name}"):
+        storage = MinariStorage.new(folder / "data", env_spec=stack.new_environment().spec)
+        play_episodes(
+            player,
+            seeds,
+            lambda played: storage.update_episodes(list(_episodes(played))),
+            max_episodes=max(_STEPS_AT_A_TIME // problem.horizon, 1),
         )
-        for part in parts_of_seeds:
-            dataset.update_dataset_from_buffer(list(_episodes(policy, problem, part)))
-        steps = int(dataset.total_steps)
+        about = {"dataset_id": dataset_id, "algorithm_name": name, "description": description}
+        about["minari_version"] = minari.__version__
+        storage.update_metadata(about | _reference_scores(problem))
+        steps = int(storage.total_steps)
     return {"id": dataset_id, "path": str(root / dataset_id), "episodes": episodes, "steps": steps}

@@ -1,34 +1,53 @@
 """Scoring an agent between `naive` and `reference`, on the same episodes."""
 
-import copy
-import os
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
 
-import gymnasium
 import numpy as np
 
-from ..agent import Agent, Policy, RandomAgent, make_agent, solution_key
+from ..agent import Agent, RandomAgent
 from ..arrays import Floats, Keys
 from ..certificate import Certificate
-from ..errors import InputError
-from ..parameters import check_integer, check_number, digest
-from ..problem import Problem, problem_of
-from ..registry import Objective, get_task, load_entry
+from ..parallel import local_executor
+from ..parameters import check_integer, check_number
+from ..problem import Problem
+from ..proof import Solvers, proved_certificate
+from ..registry import Objective
 from ..risk import statistic
 from ..simulation.seeds import episode_seeds
-from ..solution import Solution, cached_solution
-from ..version import __version__
-from .loading import action_and_memory, batched, check_has_predict, load_agent
-from .regret import Regret, step_regret
-from .rollout import episode_costs
+from .loading import Solving, player_of
+from .player import Player
+from .playing import play_episodes
+from .progress import watched
+from .regret import Regret, RegretCounter
+from .scale import foresight_costs, own_costs, scoring_problem
 from .scoring import Estimate, Interval, estimate, paired_score
+from .stack import stack_of
 
 MAX_EPISODES = 1_000_000
-_PASSIVE_WRAPPERS = {"OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics", "Monitor"}
+#: Plays of a task's only episode that must agree for an agent to count as free of noise.
+_REPEATS = 3
+
+Prove = Callable[[], Certificate | None]
+
+
+class _ProvedWhenRead:
+    """A field that takes a certificate, or a function that is called when it is first read."""
+
+    def __get__(self, evaluation: "Evaluation | None", owner: type) -> Certificate | None:
+        if evaluation is None:
+            raise AttributeError("certificate")
+        held = vars(evaluation)
+        if callable(held["certificate"]):
+            with watched("proving a bracket on the optimum"):
+                held["certificate"] = held["certificate"]()
+        certificate: Certificate | None = held["certificate"]
+        return certificate
+
+    def __set__(self, evaluation: "Evaluation", value: Certificate | Prove | None) -> None:
+        vars(evaluation)["certificate"] = value
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,8 +64,8 @@ class Evaluation:
     reference: float
     episodes: int
     seed: int
-    #: What the reference's solver proves about the optimum.
-    certificate: Certificate | None = field(repr=False)
+    #: What is proved about the optimum. The proof is made when this is read, and is cached.
+    certificate: _ProvedWhenRead = field(default=_ProvedWhenRead(), repr=False)
     #: The cost of each episode.
     costs: Floats = field(repr=False)
     naive_costs: Floats = field(repr=False)
@@ -55,11 +74,13 @@ class Evaluation:
     cache: bool = field(repr=False)
     #: What each action lost, if that was asked for.
     regret: Regret | None = field(repr=False)
+    #: What the reference's solver gives by itself, with no proof added.
+    solver_certificate: Certificate | None = field(default=None, repr=False)
 
     @property
     def seeds(self) -> Keys:
         """`env.reset(seed=...)` starts each episode again."""
-        return episode_seeds("evaluation", self.seed, self.episodes)
+        return episode_seeds("evaluation", self.seed, len(self.costs))
 
     def risk(self, level: float | None = None) -> dict[str, Estimate]:
         """The `mean`, `var` and `cvar` of the cost, by default at the task's level."""
@@ -73,88 +94,11 @@ class Evaluation:
     @cached_property
     def foresight(self) -> float | None:
         """The objective with each episode known in advance (or a lower bound on it), if known."""
-        problem, seeds = scoring_problem(self.problem), self.seeds
-        if (entry := problem.task.foresight) is None:
+        problem = scoring_problem(self.problem)
+        costs = foresight_costs(problem, self.seeds[: self.episodes], self.cache)
+        if costs is None:
             return None
-        found = _kept(
-            [problem.parameters_hash, entry, __version__], seeds, self.cache,
-            lambda: Solution({"costs": load_entry(entry)(problem, seeds)}),
-        )  # fmt: skip
-        return float(statistic(problem.task.objective, found.arrays["costs"], problem.risk_level))
-
-
-def scoring_problem(problem: Problem) -> Problem:
-    """The problem whose `naive` and `reference` set this one's scale: as a rule, itself."""
-    other = problem.task.scored_against
-    return problem if other is None else get_task(other).make_problem(**vars(problem.parameters))
-
-
-def _kept(key: Any, seeds: Keys, cache: bool, simulate: Callable[[], Solution]) -> Solution:
-    name = f"costs-{digest([key, int(seeds[0]), len(seeds)])}"
-    return cached_solution(name, simulate) if cache else simulate()
-
-
-def _own_costs(
-    name: str, problem: Problem, seeds: Keys, cache: bool, executor: Executor | None
-) -> Solution:
-    """The costs and certificate of a task's own agent, which every evaluation needs again."""
-
-    def simulate() -> Solution:
-        agent = make_agent(name, problem, cache=cache, executor=executor)
-        costs = episode_costs(agent, problem, seeds)
-        return Solution({"costs": costs}, certificate=agent.solution.certificate)
-
-    return _kept(solution_key(name, problem, {}), seeds, cache, simulate)
-
-
-def _changes_episodes(env: Any) -> bool:
-    """Whether wrappers stand between the agent and the problem."""
-    while isinstance(env, gymnasium.Wrapper | gymnasium.vector.VectorWrapper):
-        if type(env).__name__ not in _PASSIVE_WRAPPERS:
-            if isinstance(env, gymnasium.vector.VectorWrapper):
-                raise InputError("env must be a single environment if it has wrappers")
-            return True
-        env = env.env
-    return False
-
-
-def _costs_through_wrappers(agent: Policy, env: Any, seeds: Keys) -> Floats:
-    check_has_predict(agent)
-    costs = np.empty(len(seeds))
-    for row, seed in enumerate(seeds.tolist()):
-        observation, _ = env.reset(seed=seed)
-        memory, starting, terminated = None, True, False
-        while not terminated:
-            action, memory = action_and_memory(agent, observation, memory, np.array([starting]))
-            observation, _, terminated, truncated, _ = env.step(action)
-            if truncated and not terminated:
-                raise InputError("env cuts episodes short, and a score needs whole ones")
-            starting = False
-        costs[row] = env.unwrapped.episode_cost
-    return costs
-
-
-def _agent_costs(
-    agent: Any, env: Any, problem: Problem, seeds: Keys, cache: bool, executor: Executor | None
-) -> Floats:
-    if isinstance(agent, str) and agent in problem.task.agent_names:
-        return _own_costs(agent, problem, seeds, cache, executor).arrays["costs"]
-    if isinstance(agent, str | os.PathLike):
-        return episode_costs(load_agent(agent, problem), problem, seeds)
-    is_own = isinstance(agent, Agent) and agent.problem.task.id == problem.task.id
-    if not is_own and _changes_episodes(env):
-        return _costs_through_wrappers(agent, env, seeds)
-    return episode_costs(batched(agent, problem), problem, seeds)
-
-
-def _regret(agent: Any, env: Any, problem: Problem, seeds: Keys, cache: bool) -> Regret:
-    if _changes_episodes(env):
-        raise InputError("regret needs env without wrappers; ReferenceWrapper goes inside them")
-    is_named = isinstance(agent, str | os.PathLike)
-    policy = load_agent(agent, problem, cache=cache) if is_named else batched(agent, problem)
-    # A copy plays, so that an agent with noise of its own meets the same noise again.
-    policy = copy.deepcopy(policy) if isinstance(policy, RandomAgent) else policy
-    return step_regret(policy, problem, seeds, cache)
+        return float(statistic(problem.task.objective, costs, problem.risk_level))
 
 
 def episode_count(problem: Problem, episodes: int | None) -> int:
@@ -164,9 +108,33 @@ def episode_count(problem: Problem, episodes: int | None) -> int:
     return min(wanted, problem.distinct_episodes or wanted)
 
 
+def _has_noise_of_its_own(player: Player) -> bool:
+    """Whether an agent, or its wrappers, can play a task's only episode in different ways."""
+    if player.is_own and player.stack.is_bare:
+        return player.spec == "random"
+    if isinstance(player.agent, Agent) and player.stack.is_bare:
+        return isinstance(player.agent, RandomAgent)
+    costs = play_episodes(player, episode_seeds("tuning", 0, _REPEATS))
+    return not np.allclose(costs, costs[0], rtol=1e-6, atol=0.0)
+
+
+def _costs_and_regret(
+    player: Player, seeds: Keys, regret: bool, solving: Solving
+) -> tuple[Floats, Regret | None]:
+    problem = player.stack.problem
+    if regret:
+        counter = RegretCounter(problem, len(seeds), solving.cache)
+        costs = play_episodes(player, seeds, counter.add, max_episodes=counter.episodes_at_a_time)
+        return costs, counter.regret()
+    if player.is_own and player.spec and player.stack.is_bare and not player.settings:
+        kept = own_costs(player.spec, problem, seeds, solving.cache, solving.executor)
+        return kept.arrays["costs"], None
+    return play_episodes(player, seeds), None
+
+
 def evaluate(
-    agent: Any,
-    env: Any,
+    agent: object,
+    env: object,
     episodes: int | None = None,
     seed: int = 0,
     *,
@@ -176,22 +144,47 @@ def evaluate(
 ) -> Evaluation:
     """Run an agent, `naive` and `reference` on the same episodes.
 
-    `agent` has Stable-Baselines3's `predict`, or is what `load_agent` takes. It acts through any
-    wrappers of `env`, and is charged the real cost whatever they do to the reward. With `regret`,
-    each action is also charged with what it lost by the reference's value function.
+    Args:
+        agent: Anything with Stable-Baselines3's `predict`; a function from an observation to an
+            action; a torch module; an `Entry`; a task's agent by name; a training run's folder; or
+            `module:object`.
+        env: An id, or a single or vector environment. The agent acts through its wrappers, whose
+            statistics are frozen, and is charged the real cost whatever they do to the reward.
+            `naive` and `reference` act without them. `env` is left as it was.
+        episodes: How many to run. Each task has a default, and never runs more than it has.
+        seed: Chooses the episodes, from a range that training and tuning never use.
+        regret: Whether to charge each action with what it lost, by the reference's values.
+        cache: Whether to read and keep solutions, and the costs of the task's own agents.
+        executor: Runs a solver's parallel work; by default, local processes.
+
+    Returns:
+        The objective and the score with their intervals, and each episode's cost.
+
+    Raises:
+        InputError: If the agent does not fit `env`, gives an action that is not finite, or meets a
+            wrapper that cuts episodes short or changes how they start.
+        SolverError: If the reference cannot be solved.
     """
-    problem = problem_of(env)
-    episodes = episode_count(problem, episodes)
+    stack, solving = stack_of(env).for_evaluation(), Solving(cache, executor)
+    with watched(f"evaluating on {stack.problem.task.name}"):
+        return _evaluate(player_of(agent, stack, solving), episodes, seed, regret, solving)
+
+
+def _evaluate(
+    player: Player, asked_episodes: int | None, seed: int, regret: bool, solving: Solving
+) -> Evaluation:
+    problem, cache, executor = player.stack.problem, solving.cache, solving.executor
+    episodes = episode_count(problem, asked_episodes)
     seeds = played = episode_seeds("evaluation", seed, episodes)
     only_episode = problem.distinct_episodes == 1
-    if only_episode and (agent == "random" or isinstance(agent, RandomAgent)):
-        played = episode_seeds("evaluation", seed, problem.task.episodes)  # the noise is its own
-    lost = _regret(agent, env, problem, played, cache) if regret else None
-    costs = _agent_costs(agent, env, problem, played, cache, executor)
+    if only_episode and _has_noise_of_its_own(player):
+        played = episode_seeds("evaluation", seed, problem.task.episodes)
+    costs, lost = _costs_and_regret(player, played, regret, solving)
 
     scale = scoring_problem(problem)
-    naive = _own_costs("naive", scale, seeds, cache, executor)
-    reference = _own_costs("reference", scale, seeds, cache, executor)
+    naive = own_costs("naive", scale, seeds, cache, executor)
+    reference = own_costs("reference", scale, seeds, cache, executor)
+    solvers = Solvers(scale, cache, local_executor())
     naive_costs = np.resize(naive.arrays["costs"], len(costs))
     reference_costs = np.resize(reference.arrays["costs"], len(costs))
     objective, level = problem.task.objective, problem.risk_level
@@ -206,7 +199,8 @@ def evaluate(
         reference=float(statistic(objective, reference_costs, level)),
         episodes=episodes,
         seed=int(seed),
-        certificate=reference.certificate,
+        certificate=partial(proved_certificate, reference.certificate, solvers),
+        solver_certificate=reference.certificate,
         costs=costs,
         naive_costs=naive_costs,
         reference_costs=reference_costs,

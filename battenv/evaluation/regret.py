@@ -8,24 +8,25 @@ The noise that no action can change cancels in each term, so the sum varies far 
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..agent import Policy, ValueFunction, make_agent
-from ..arrays import Floats, Keys, Observations
+from ..agent import ValueFunction, make_agent
+from ..arrays import Floats, Observations
 from ..errors import InputError
 from ..problem import ENDED, Problem
-from ..registry import load_entry, tasks
-from ..simulation.batch import Batch
+from ..registry import Task, load_entry, tasks
 from ..simulation.rendering import new_figure
-from .rollout import MAX_BATCH, play
+from .playing import Played
+from .progress import report
 from .scoring import Estimate, estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_KEPT_DECISIONS = 500_000
+_DECISIONS_AT_A_TIME = 5_000_000
 _BINS = 24
 _MAX_PANELS = 8
 
@@ -73,43 +74,61 @@ class Regret:
         return figure
 
 
-def valuing_reference(problem: Problem, cache: bool = True) -> Any:
+def _has_values(task: Task) -> bool:
+    return issubclass(load_entry(task.agents[task.reference]), ValueFunction)
+
+
+def valuing_reference(problem: Problem, cache: bool = True) -> ValueFunction:
     """The task's reference, if it has a value function."""
-
-    def has_values(task: Any) -> bool:
-        return issubclass(load_entry(task.agents[task.reference]), ValueFunction)
-
-    if not has_values(problem.task):
-        able = ", ".join(task.name for task in tasks() if has_values(task))
+    if not _has_values(problem.task):
+        able = ", ".join(task.name for task in tasks() if _has_values(task))
         raise InputError(
             f"the reference of {problem.task.name} has no value function; those of {able} have"
         )
-    return make_agent("reference", problem, cache=cache)
+    report(f"compiling and solving the reference on {problem.task.name}")
+    reference = make_agent("reference", problem, cache=cache)
+    assert isinstance(reference, ValueFunction)
+    return reference
 
 
-def step_regret(policy: Policy, problem: Problem, seeds: Keys, cache: bool = True) -> Regret:
-    """Play each seed's episode, and charge every action."""
-    values: ValueFunction = valuing_reference(problem, cache)
-    kept = min(len(seeds), max(MAX_KEPT_DECISIONS // problem.horizon, 1))
-    observations = np.zeros((kept, problem.horizon, len(problem.observation_names)), np.float32)
-    losses = np.zeros((kept, problem.horizon))
-    by_episode, by_step = np.zeros(len(seeds)), np.zeros(problem.horizon)
-    size = getattr(policy, "max_batch", MAX_BATCH)
-    for first in range(0, len(seeds), size):
-        batch = Batch(problem, len(seeds[first : first + size]))
-        batch.start(seeds=np.array(seeds[first : first + size]))
-        live, seen = np.arange(len(batch.state)), batch.observation.copy()
-        for step, _ in enumerate(play(policy, batch)):
+class RegretCounter:
+    """Charges every action that reached the problem, as episodes are added."""
+
+    def __init__(self, problem: Problem, episodes: int, cache: bool = True) -> None:
+        self._problem, self._values = problem, valuing_reference(problem, cache)
+        kept = min(episodes, max(MAX_KEPT_DECISIONS // problem.horizon, 1))
+        shape = kept, problem.horizon
+        self._observations = np.zeros((*shape, len(problem.observation_names)), np.float32)
+        self._losses = np.zeros(shape)
+        self._by_episode, self._by_step = np.zeros(episodes), np.zeros(problem.horizon)
+        self._counted = 0
+        self.episodes_at_a_time = max(_DECISIONS_AT_A_TIME // problem.horizon, 1)
+
+    def add(self, played: Played) -> None:
+        batch, steps = played.replay()
+        live, seen = np.arange(len(played.seeds)), batch.observation.copy()
+        for step, _ in enumerate(steps):
+            if not live.size:
+                continue
+            values, episodes = self._values, self._counted + live
             lost = values.action_cost(seen, batch.action[live]) - values.cost_to_go(seen)
-            episodes = first + live
-            by_episode[episodes] += lost
-            by_step[step] += lost.sum() / len(seeds)
-            keep = episodes < kept
-            observations[episodes[keep], step], losses[episodes[keep], step] = (
-                seen[keep],
-                lost[keep],
-            )
+            self._by_episode[episodes] += lost
+            self._by_step[step] += lost.sum() / len(self._by_episode)
+            keep = episodes < len(self._losses)
+            self._observations[episodes[keep], step] = seen[keep]
+            self._losses[episodes[keep], step] = lost[keep]
             live = live[batch.outcome[ENDED, live] == 0.0]
             seen = batch.observation[live]
-    gap = estimate("mean", by_episode, problem.risk_level, problem.distinct_episodes == 1)
-    return Regret(gap, by_episode, by_step, observations, losses, problem.observation_names)
+        self._counted += len(played.seeds)
+
+    def regret(self) -> Regret:
+        problem = self._problem
+        gap = estimate("mean", self._by_episode, problem.risk_level, problem.distinct_episodes == 1)
+        return Regret(
+            gap,
+            self._by_episode,
+            self._by_step,
+            self._observations,
+            self._losses,
+            problem.observation_names,
+        )

@@ -1,17 +1,21 @@
 """The leaderboard: making one, and writing it out."""
 
 import json
-import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from ..evaluation.loading import Solving
+from ..evaluation.progress import watched
+from ..evaluation.stack import Stack, stack_of
 from ..files import store
-from ..problem import Problem, problem_of
+from ..problem import Problem
 from ..registry import tasks
 from . import layout
+from .entrants import Agents, Entrant, entrants_for, entrants_of, listed_agents, stray_runs
 from .measuring import measure
 from .ranking import Row, Table, aggregates_of, tables_of
 from .record import Result, published_results
@@ -26,6 +30,8 @@ class Leaderboard:
         self.aggregated_tasks, self.aggregates = aggregates_of(self.tables)
         #: Words for a title in place of its parameters, by their hash.
         self.captions: dict[str, str] = {}
+        #: What was handed over and is in no table.
+        self.notes: list[str] = []
 
     def text_tables(self) -> list[layout.TextTable]:
         shown = [layout.task_table(table, self.captions) for table in self.tables]
@@ -36,18 +42,19 @@ class Leaderboard:
     @property
     def rows(self) -> list[dict[str, Any]]:
         """Every table's rows as plain values, which `pandas.DataFrame` takes."""
-        return [_row_json(row) for table in self.tables for row in table.rows]
+        return [_row_json(row, table) for table in self.tables for row in table.rows]
 
     def to_json(self) -> dict[str, Any]:
         aggregate = {"tasks": self.aggregated_tasks, "rows": list(map(asdict, self.aggregates))}
         tables = list(map(_table_json, self.tables))
         content: dict[str, Any] = store.without_nan(
-            {"rows": self.rows, "tables": tables, "aggregate": aggregate}
+            {"rows": self.rows, "tables": tables, "aggregate": aggregate, "notes": self.notes}
         )
         return content
 
     def to_markdown(self) -> str:
-        return "\n".join(map(layout.markdown, self.text_tables()))
+        notes = (f"{layout.markdown_text(note)}\n" for note in self.notes)
+        return "\n".join([*map(layout.markdown, self.text_tables()), *notes])
 
     def to_html(self) -> str:
         from .report import render_report
@@ -58,22 +65,29 @@ class Leaderboard:
         return self.to_markdown()
 
     def save(self, folder: store.PathLike) -> None:
-        """Write leaderboard.json, .md and .html, and the unpublished results into results/."""
+        """Write leaderboard.json, .md and .html, and the unpublished results into results/.
+
+        A result that is there already is never replaced by another.
+        """
         folder = Path(folder)
         for result in self.results:
-            result.save(folder / "results" / result.file_name)
+            result.keep(folder / "results" / result.file_name)
         store.write_text(folder / "leaderboard.json", json.dumps(self.to_json(), indent=1) + "\n")
         store.write_text(folder / "leaderboard.md", self.to_markdown())
         store.write_text(folder / "leaderboard.html", self.to_html())
 
 
-def _row_json(row: Row) -> dict[str, Any]:
+def _row_json(row: Row, table: Table) -> dict[str, Any]:
     first = row.results[0]
+    steps = [each.training_steps for each in row.results if each.training_steps is not None]
     means = ("seconds", "cpu_seconds", "decision_seconds")
     return {
         "env": first.env,
         "parameters_hash": first.parameters_hash,
         "agent": row.agent,
+        "label": layout.agent_label(row, table),
+        "wrappers": first.wrappers,
+        "help": first.help,
         "objective": row.objective,
         "score": row.score,
         "score_ci": row.score_ci,
@@ -82,7 +96,9 @@ def _row_json(row: Row) -> dict[str, Any]:
         "rank": row.rank,
         "tied": row.tied,
         "published": row.published,
-        "steps": first.training_steps,
+        "steps": max(steps, default=None),
+        "finished": all(result.training_budget is None for result in row.results),
+        "training_seeds": [result.training_seed for result in row.results],
         **{name: row.mean(name) for name in means},
         "commands": [result.command for result in row.results],
     }
@@ -90,49 +106,38 @@ def _row_json(row: Row) -> dict[str, Any]:
 
 def _table_json(table: Table) -> dict[str, Any]:
     names = (
-        "env", "parameters", "parameters_hash", "episodes", "evaluation_seed", "statistic", "naive",
-        "reference", "reference_agent", "reference_is_optimal", "certificate", "foresight",
-    )  # fmt: skip
+        "env",
+        "parameters",
+        "parameters_hash",
+        "episodes",
+        "evaluation_seed",
+        "statistic",
+        "naive",
+        "reference",
+        "reference_agent",
+        "reference_is_optimal",
+        "certificate",
+        "foresight",
+    )
     values = table.setup.to_json()
     return {name: values[name] for name in names}
 
 
-def listed_agents(problem: Problem) -> list[str]:
-    """The task's own agents that join a leaderboard unasked."""
-    task = problem.task
-    return [name for name in task.agent_entries if name not in task.unlisted_agents]
-
-
-def run_folders(folder: Path) -> list[Path]:
-    """The training runs at or under a folder, or the folder itself if there are none."""
-    return sorted(file.parent for file in folder.rglob("run.json")) or [folder]
-
-
-def run_env(folder: Path) -> str:
-    """The id of the task that a run was trained on."""
-    return str(store.load_json(folder / "run.json", "run").get("env"))
-
-
-def _entrants(
-    agents: Mapping[str, Any] | Iterable[Any], problem: Problem, alone: bool
-) -> Iterator[tuple[str | None, Any]]:
-    """Names and agents for one problem. Among many tasks or runs, a run joins only its own task."""
-    named = agents.items() if isinstance(agents, Mapping) else ((None, each) for each in agents)
-    for name, agent in named:
-        is_path = isinstance(agent, str | os.PathLike) and agent not in problem.task.agent_names
-        if is_path and os.path.isdir(agent):
-            folders = run_folders(Path(agent))
-            everyone = alone and len(folders) == 1
-            yield from (
-                (name, run) for run in folders if everyone or run_env(run) == problem.task.id
-            )
-        else:
-            yield name, agent
+def measure_entrant(
+    entrant: Entrant, stack: Stack, solving: Solving, episodes: int | None, seed: int
+) -> list[Result]:
+    """A result for each policy of an entrant."""
+    cache, executor = solving.cache, solving.executor
+    results = [
+        measure(player, episodes=episodes, seed=seed, cache=cache, executor=executor)[0]
+        for player in entrant.players(stack, solving)
+    ]
+    return entrant.marked(results)
 
 
 def leaderboard(
-    envs: Any = None,
-    agents: Mapping[str, Any] | Iterable[Any] = (),
+    envs: object = None,
+    agents: Agents = (),
     *,
     results: Iterable[Result] = (),
     published: bool = False,
@@ -142,37 +147,64 @@ def leaderboard(
     executor: Executor | None = None,
     progress: Callable[[str], None] = lambda message: None,
 ) -> Leaderboard:
-    """Rank each task's own agents, and yours, on an environment or id, a list of them, or all.
+    """Rank each task's own agents, and yours.
 
-    `agents` is a list, or a dict by name, of what `evaluate` takes. With `published`, the results
-    that ship with battenv stand in for the tasks' own agents. `results` are ranked as they are;
-    given with no `agents`, they too stand alone.
+    Args:
+        envs: An environment or id, a list of them, or None for every task. Your agents act through
+            any wrappers, and the task's own rows do not.
+        agents: A list, or a dict by name, of what `evaluate` takes. A list within it, or an `Entry`
+            with several policies, is one row over those seeds.
+        results: Stored results, which are ranked as they are. With no `agents`, they stand alone.
+        published: Whether the results that ship with battenv stand in for the tasks' own agents.
+        episodes: How many to evaluate on; each task has a default.
+        seed: Chooses the episodes.
+        cache: Whether to read and keep solutions, and the costs of the tasks' own agents.
+        executor: Runs a solver's parallel work; by default, local processes.
+        progress: Is called with a line of text before each agent is evaluated.
+
+    Returns:
+        The tables. Its `notes` name any run or result that belongs to none of them.
+
+    Raises:
+        InputError: If an agent does not fit its environment.
+        SolverError: If one of a task's own agents cannot be solved.
     """
-    chosen = tasks() if envs is None else envs if isinstance(envs, list | tuple) else [envs]
-    agents = [agents] if isinstance(agents, str | os.PathLike) else agents
-    agents = agents if isinstance(agents, Mapping) else list(agents)
-    found, shipped = list(results), published_results() if published else []
-    stored_only = bool(found) and not agents
-    if envs is None and not agents and (found or published):
+    entrants, found = entrants_of(agents), list(results)
+    shipped = published_results() if published else []
+    if envs is None and not entrants and (found or published):
         return Leaderboard(found, shipped)
-    problems = [problem_of(env.id if envs is None else env) for env in chosen]
-    for problem in problems:
-        own = [] if published or stored_only else listed_agents(problem)
-        entrants: list[tuple[str | None, Any]] = [(None, name) for name in own]
-        # Users' agents go first, so that a mistake in one shows before any long solve.
-        entrants[:0] = (
-            e for e in _entrants(agents, problem, len(problems) == 1) if e[1] not in own
-        )
-        for name, agent in entrants:
-            shown = agent if isinstance(agent, str | os.PathLike) else type(agent).__name__
-            progress(f"{problem.task.name}: {name or shown}")
-            options: dict[str, Any] = {"episodes": episodes, "seed": seed, "cache": cache}
-            found.append(measure(agent, problem, name=name, executor=executor, **options)[0])
-    return Leaderboard(_about(problems, found), _about(problems, shipped))
+    if envs is None:
+        envs = [task.id for task in tasks()]
+    chosen = envs if isinstance(envs, list | tuple) else [envs]
+    stacks = [stack_of(env).for_evaluation() for env in chosen]
+    problems, solving = [stack.problem for stack in stacks], Solving(cache, executor)
+    with_own_agents = not published and (bool(entrants) or not found)
+    given, found = found, _about(problems, found)
+    with watched("ranking"):
+        for stack in stacks:
+            problem = stack.problem
+            # Users' agents go first, so that a mistake in one shows before any long solve.
+            rows = [(entrant, stack) for entrant in entrants_for(problem, entrants, problems)]
+            if with_own_agents:
+                rows += [(Entrant(name), Stack(problem)) for name in listed_agents(problem)]
+            for entrant, through in rows:
+                progress(f"{problem.task.name}: {entrant.label}")
+                found += measure_entrant(entrant, through, solving, episodes, seed)
+    board = Leaderboard(found, _about(problems, shipped))
+    board.notes = stray_runs(entrants, problems)
+    for note in board.notes:
+        warnings.warn(note, stacklevel=2)
+    if others := len(given) - len(_about(problems, given)):
+        board.notes.append(f"Stored results of other tasks or parameters, not shown: {others}.")
+    return board
 
 
 def _about(problems: list[Problem], results: list[Result]) -> list[Result]:
     """The results for these problems. A task's default one takes in all its variants."""
     hashes = {problem.parameters_hash for problem in problems}
-    ids = {problem.task.id for problem in problems if not problem.changed_parameters()}
+    ids = {
+        problem.task.id
+        for problem in problems
+        if problem.parameters_hash == problem.task.make_problem().for_evaluation().parameters_hash
+    }
     return [each for each in results if each.env in ids or each.parameters_hash in hashes]

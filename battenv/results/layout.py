@@ -1,10 +1,9 @@
 """A leaderboard's tables as text, which the terminal, Markdown and the report all show."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from ..registry import NAMESPACE
+from ..registry import NAMESPACE, tasks
 from .formatting import (
     MISSING,
     OBJECTIVE_NAMES,
@@ -16,9 +15,9 @@ from .formatting import (
 )
 from .ranking import Aggregate, Row, Table
 from .record import Result
+from .rows import assignment_texts, steps_text
 
 TEXT_COLUMNS = 2
-_MAX_VALUE_CHARACTERS = 24
 
 
 @dataclass(frozen=True)
@@ -31,23 +30,15 @@ class TextTable:
 
 
 def _rank_text(row: Row | Aggregate) -> str:
-    return f"{row.rank}{'=' * row.tied}"
-
-
-def _assignments(values: dict[str, object]) -> list[str]:
-    texts = {name: json.dumps(value) for name, value in values.items()}
-    short = {
-        name: "…" if len(text) > _MAX_VALUE_CHARACTERS else text for name, text in texts.items()
-    }
-    return [f"{name if name.isprintable() else repr(name)}={text}" for name, text in short.items()]
+    return f"{row.rank}=" if row.tied else str(row.rank)
 
 
 def title_of(setup: Result, caption: str | None = None) -> str:
     """The task, how its parameters differ from the defaults, and the episodes."""
     title = setup.env.removeprefix(f"{NAMESPACE}/")
     if caption or setup.parameters:
-        title += f" {caption or 'with ' + ', '.join(_assignments(setup.parameters))}"
-    title += f": {setup.episodes:,} episode{'s' * (setup.episodes != 1)}"
+        title += f" {caption or 'with ' + ', '.join(assignment_texts(setup.parameters))}"
+    title += ": 1 episode" if setup.episodes == 1 else f": {setup.episodes:,} episodes"
     return title + (f", seed {setup.evaluation_seed}" if setup.evaluation_seed else "")
 
 
@@ -55,8 +46,13 @@ def scale_notes(setup: Result) -> tuple[str, ...]:
     """What the scores stand on: the reference, its certificate, and perfect foresight."""
     kind = "Reference" if setup.reference_is_optimal else "Best known"
     subject = "Optimum" if setup.reference_is_optimal else "Its certificate"
-    proved = f" {subject}: {certificate_text(setup.certificate)}." if setup.certificate else ""
+    certificate = setup.certificate
+    bracket = certificate_text(certificate, setup.naive - setup.reference)
+    proved = f" {subject}: {bracket}." if certificate else ""
     notes = [f"{kind}: {setup.reference_agent}.{proved}"]
+    can_prove = any(task.id == setup.env and task.proofs for task in tasks())
+    if can_prove and certificate and certificate.applies and not certificate.is_proof:
+        notes.append("`battenv solve` seeks a proof, which a score does not wait for.")
     if setup.foresight is not None:
         foresight = cost_text(setup.foresight, setup.naive)
         notes.append(f"Perfect foresight, which no real controller has: {foresight}.")
@@ -67,22 +63,27 @@ def scale_notes(setup: Result) -> tuple[str, ...]:
 
 def agent_label(row: Row, table: Table) -> str:
     """The agent's name, with whatever tells it from another row's."""
-    first = row.results[0]
-    remarks = _assignments(first.settings) if first.training_seed is None else []
+    remarks = list(row.remarks)
     if not row.published and any(other.published for other in table.rows):
         remarks.append("yours")
-    return row.agent + f" ({', '.join(remarks)})" * bool(remarks)
+    return f"{row.agent} ({', '.join(remarks)})" if remarks else row.agent
+
+
+def _training_text(row: Row) -> str:
+    steps = steps_text(row.results)
+    if steps is None and len(row.results) == 1:
+        return MISSING
+    return f"{len(row.results)} × {steps or MISSING}"
 
 
 def _cells(row: Row, table: Table) -> tuple[str, ...]:
-    steps = row.results[0].training_steps
     return (
         _rank_text(row),
         agent_label(row, table),
         cost_text(row.objective, table.setup.naive),
         score_text(row.score),
         interval_text(row.score_ci),
-        MISSING if steps is None else f"{len(row.results)} × {steps:,}",
+        _training_text(row),
         seconds_text(row.work_seconds),
         seconds_text(row.mean("decision_seconds")),
     )
@@ -90,9 +91,15 @@ def _cells(row: Row, table: Table) -> tuple[str, ...]:
 
 def task_table(table: Table, captions: Mapping[str, str]) -> TextTable:
     headers = (
-        "rank", "agent", OBJECTIVE_NAMES[table.setup.statistic], "score", "95% interval",
-        "seeds × steps", "solve or train", "decision",
-    )  # fmt: skip
+        "rank",
+        "agent",
+        OBJECTIVE_NAMES[table.setup.statistic],
+        "score",
+        "95% interval",
+        "seeds × steps",
+        "solve or train",
+        "decision",
+    )
     rows = tuple(_cells(row, table) for row in table.rows)
     title = title_of(table.setup, captions.get(table.setup.parameters_hash))
     return TextTable(title, headers, rows, scale_notes(table.setup))
@@ -113,7 +120,7 @@ def aggregate_table(names: Sequence[str], aggregates: Sequence[Aggregate]) -> Te
     return TextTable(f"Across {len(names)} tasks", headers, rows, (f"Tasks: {', '.join(names)}.",))
 
 
-def _markdown_text(text: str) -> str:
+def markdown_text(text: str) -> str:
     """Text that no Markdown renderer takes for markup, a link or a cell's edge."""
     escaped = "".join(f"\\{sign}" if sign in "\\`*_[]<>|&~#!$" else sign for sign in text)
     return escaped.replace("://", "\\://").replace("www.", "www\\.").replace("@", "\\@")
@@ -121,7 +128,7 @@ def _markdown_text(text: str) -> str:
 
 def markdown(table: TextTable) -> str:
     rule = ["---"] * TEXT_COLUMNS + ["--:"] * (len(table.headers) - TEXT_COLUMNS)
-    cells = [[_markdown_text(cell) for cell in row] for row in (table.headers, *table.rows)]
+    cells = [[markdown_text(cell) for cell in row] for row in (table.headers, *table.rows)]
     lines = "\n".join(f"| {' | '.join(row)} |" for row in (cells[0], rule, *cells[1:]))
-    notes = " ".join(map(_markdown_text, table.notes))
-    return f"### {_markdown_text(table.title)}\n\n{lines}\n\n{notes}\n"
+    notes = " ".join(map(markdown_text, table.notes))
+    return f"### {markdown_text(table.title)}\n\n{lines}\n\n{notes}\n"

@@ -1,22 +1,23 @@
-"""Turning an agent into a `Result`: evaluating it, timing it, and noting how to do so again."""
+"""Turning a player into a `Result`: evaluating it, timing it, and noting how to do so again."""
 
 import json
-import os
 import shlex
 import time
+from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..agent import Agent, Policy
+from ..agent import Agent
 from ..arrays import Floats
-from ..evaluation.evaluator import Evaluation, evaluate, scoring_problem
-from ..evaluation.loading import batched, load_agent
-from ..evaluation.rollout import record_episode
+from ..evaluation import Evaluation, evaluate, scoring_problem
+from ..evaluation.player import Player
+from ..evaluation.playing import play_one
 from ..parameters import plain
-from ..problem import Problem
+from ..problem import Episode
+from ..proof import known_certificate
 from ..version import __version__
 from .record import QUANTILES, Result
 
@@ -26,114 +27,86 @@ MAX_TRACE_POINTS = 96
 MAX_COMMAND_CHARACTERS = 20_000
 
 
-@dataclass
-class _Timed:
-    policy: Policy
-    seconds: list[float] = field(default_factory=list)
-
-    def predict(self, observation: Any, *arguments: Any, **keywords: Any) -> tuple[Any, Any]:
-        started = time.perf_counter()
-        answer = self.policy.predict(observation, *arguments, **keywords)
-        self.seconds.append(time.perf_counter() - started)
-        return answer
-
-
-def _rounded(values: Any, digits: int) -> Floats:
+def _rounded(values: ArrayLike, digits: int) -> Floats:
     return np.vectorize(lambda value: float(f"{value:.{digits}g}"), otypes=[float])(values)
 
 
-def _first_episode(policy: Policy, evaluation: Evaluation) -> dict[str, Any]:
-    """The fields of a result that come from playing one episode alone."""
-    timed = _Timed(policy)
-    infos = record_episode(
-        timed, evaluation.problem, int(evaluation.seeds[0]), MAX_TRACED_STEPS
-    ).infos
-    steps = len(timed.seconds)
+def _trace(episode: Episode) -> dict[str, Floats]:
+    """Each info, averaged in equal blocks of steps."""
+    steps = len(episode.infos["cost"])
     starts = np.arange(0, steps, -(-steps // MAX_TRACE_POINTS))
     sizes = np.diff(starts, append=steps)
-    trace = {
-        name: _rounded(np.add.reduceat(values, starts) / sizes, 4) for name, values in infos.items()
-    }
-    return {"trace": trace, "trace_steps": steps, "decision_seconds": np.median(timed.seconds)}
-
-
-def _options(flag: str, values: dict[str, Any]) -> list[str]:
-    texts = (f"{name}={json.dumps(value, separators=(',', ':'))}" for name, value in values.items())
-    return [word for text in texts for word in (flag, text)]
-
-
-def _command(agent: str, evaluation: Evaluation, run: Any, settings: dict[str, Any]) -> str:
-    problem = evaluation.problem
-    env = problem.task.name
-    evaluating = ["battenv", "evaluate", env, *_options("--set", problem.changed_parameters())]
-    evaluating += ["--episodes", str(evaluation.episodes), "--seed", str(evaluation.seed)]
-    if run is None:
-        return shlex.join([*evaluating, "--agent", agent, *_options("--setting", settings)])
-    folder = f"runs/{env}-{run.algo}-{run.seed}"
-    training = ["battenv", "train", env, *_options("--set", run.parameters), "--algo", run.algo]
-    training += ["--steps", str(run.steps), "--seed", str(run.seed), "--out", folder]
-    training += _options("--setting", settings)
-    return f"{shlex.join(training)} && {shlex.join([*evaluating, '--agent', folder])}"
-
-
-def _origin(policy: Any, run: Any, problem: Problem, label: str) -> dict[str, Any]:
-    """The fields of a result that say how the agent came about."""
-    if run is None:
-        return {
-            "agent": label,
-            "seconds": policy.solution.seconds if isinstance(policy, Agent) else 0.0,
-        }
-    is_home = run.parameters_hash == problem.for_training().parameters_hash
     return {
-        "agent": label or (run.algo if is_home else f"{run.algo} (other parameters)"),
-        "settings": run.settings,
-        "training_seed": run.seed,
-        "training_steps": run.steps,
-        "seconds": run.seconds,
-        "cpu_seconds": run.cpu_seconds,
-        "curve": _rounded(np.reshape(run.curve, (-1, 2)), 7) if len(run.curve) else None,
+        name: _rounded(np.add.reduceat(values, starts) / sizes, 4)
+        for name, values in episode.infos.items()
     }
+
+
+def assignments(flag: str, values: Mapping[str, object]) -> list[str]:
+    """A command's words that give these values, such as `--set capacity_kwh=5`."""
+    words = []
+    for name, value in values.items():
+        words += [flag, f"{name}={json.dumps(plain(value), separators=(',', ':'))}"]
+    return words
+
+
+def _command(player: Player, evaluation: Evaluation) -> str:
+    """What remakes the result, or nothing if it takes objects that only Python can hand over."""
+    problem, training = evaluation.problem, player.training
+    env, settings = problem.task.name, assignments("--setting", player.settings)
+    evaluating = ["battenv", "evaluate", env, *assignments("--set", problem.changed_parameters())]
+    evaluating += ["--episodes", str(evaluation.episodes), "--seed", str(evaluation.seed)]
+    if training.algo is not None and training.budget is None and player.stack.is_bare:
+        folder = f"runs/{env}-{training.algo}-{training.seed}"
+        learning = ["battenv", "train", env, *assignments("--set", training.parameters)]
+        learning += ["--algo", training.algo, "--steps", str(training.steps)]
+        learning += ["--seed", str(training.seed), "--out", folder, *settings]
+        return f"{shlex.join(learning)} && {shlex.join([*evaluating, '--agent', folder])}"
+    if player.spec is None or player.is_on_wrapped_env:
+        return ""
+    evaluating += ["--agent", player.spec, *(settings if player.is_own else [])]
+    for flag, value in {
+        "--training-seed": training.seed,
+        "--training-steps": training.steps,
+    }.items():
+        if value is not None:
+            evaluating += [flag, str(value)]
+    return shlex.join(evaluating)
 
 
 def measure(
-    agent: Any,
-    problem: Problem,
+    player: Player,
     *,
-    name: str | None = None,
     episodes: int | None = None,
     seed: int = 0,
     regret: bool = False,
     cache: bool = True,
     executor: Executor | None = None,
-    settings: dict[str, Any] | None = None,
-) -> tuple[Result, Evaluation, Policy]:
-    """Evaluate an agent, or what `load_agent` takes. `settings` are for a task's own agent."""
-    settings, spec = settings or {}, None
-    if isinstance(agent, str | os.PathLike):
-        spec = os.fspath(agent)
-        policy = load_agent(agent, problem, cache=cache, executor=executor, **settings)
-    else:
-        policy = batched(agent, problem)
-    # Given by name, an agent's costs are kept for the next time.
-    by_name = cache and not settings and agent in problem.task.agent_names
+) -> tuple[Result, Evaluation]:
+    """Evaluate a player. The result has the task's proved bracket if the cache holds that."""
+    problem, training, agent = player.stack.problem, player.training, player.agent
     started = time.perf_counter()
     evaluation = evaluate(
-        agent if by_name else policy, problem, episodes, seed,
-        regret=regret, cache=cache, executor=executor,
-    )  # fmt: skip
+        player, problem, episodes, seed, regret=regret, cache=cache, executor=executor
+    )
     evaluation_seconds = time.perf_counter() - started
-
-    run = getattr(policy, "run", None) if hasattr(getattr(policy, "run", None), "algo") else None
-    scale = scoring_problem(problem).task
-    label = name or ("" if run else spec or type(agent).__name__)
-    if label == "reference":
-        label = problem.task.reference
-    fields = {"settings": plain(settings), **_origin(policy, run, problem, label)}
-    command = _command(spec or "", evaluation, run, fields["settings"]) if spec or run else ""
+    episode, decision_seconds = play_one(player, int(evaluation.seeds[0]), MAX_TRACED_STEPS)
+    scale, certificate = scoring_problem(problem), evaluation.solver_certificate
     result = Result(
         env=problem.task.id,
         parameters=problem.changed_parameters(),
         parameters_hash=problem.parameters_hash,
+        agent=player.name,
+        settings=plain(player.settings),
+        wrappers=player.stack.names,
+        source=player.spec or "",
+        training_seed=training.seed,
+        training_steps=training.steps,
+        training_budget=training.budget,
+        training_parameters=dict(training.parameters) if training.is_away else None,
+        help=list(training.help),
+        cpu_seconds=training.cpu_seconds,
+        curve=_rounded(training.curve, 7) if len(training.curve) else None,
         episodes=evaluation.episodes,
         evaluation_seed=evaluation.seed,
         statistic=problem.task.objective,
@@ -142,16 +115,20 @@ def measure(
         score=evaluation.score,
         score_ci=evaluation.score_ci,
         cost_quantiles=_rounded(np.quantile(evaluation.costs, QUANTILES), 6),
+        trace=_trace(episode),
+        trace_steps=len(episode.infos["cost"]),
         naive=evaluation.naive,
         reference=evaluation.reference,
-        reference_agent=scale.reference,
-        reference_is_optimal=scale.reference_is_optimal,
-        certificate=evaluation.certificate,
+        reference_agent=scale.task.reference,
+        reference_is_optimal=scale.task.reference_is_optimal,
+        certificate=known_certificate(certificate, scale) if cache else certificate,
         foresight=evaluation.foresight,
+        seconds=agent.solution.seconds if isinstance(agent, Agent) else training.seconds,
         evaluation_seconds=evaluation_seconds,
-        command=command if len(command) <= MAX_COMMAND_CHARACTERS else "",
+        decision_seconds=decision_seconds,
         battenv_version=__version__,
-        **fields,
-        **_first_episode(policy, evaluation),
     )
-    return result, evaluation, policy
+    command = _command(player, evaluation)
+    if len(command) <= MAX_COMMAND_CHARACTERS:
+        result = replace(result, command=command)
+    return result, evaluation

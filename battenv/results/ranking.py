@@ -11,9 +11,9 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from ..evaluation.scoring import CONFIDENCE, RESAMPLES, Interval, percentile_interval
-from ..parameters import digest
 from ..registry import NAMESPACE, tasks
 from .record import Result
+from .rows import remarks_of, rows_of
 
 _UPPER_TAIL = (1 + CONFIDENCE) / 2
 
@@ -31,6 +31,8 @@ class Row:
     rank: int = 0
     #: Whether its interval overlaps that of another row of its rank.
     tied: bool = False
+    #: What it acted through, and whatever else tells it from a row with the same name.
+    remarks: tuple[str, ...] = ()
 
     def mean(self, name: str) -> float | None:
         """The mean of one of the results' fields, or None where one lacks it."""
@@ -94,17 +96,20 @@ def _ranked(rows: list[Any]) -> tuple[Any, ...]:
 
 
 def _table(entries: list[tuple[Result, bool]]) -> Table:
-    by_agent: dict[Any, dict[int | None, Result]] = defaultdict(dict)
-    for result, published in entries:
-        recipe = digest([result.settings, result.training_steps, result.battenv_version])
-        by_agent[result.agent, published, recipe][result.training_seed] = result
     rows = []
-    for (agent, published, _), by_seed in by_agent.items():
-        results = tuple(sorted(by_seed.values(), key=lambda result: result.training_seed or 0))
-        objective = float(np.mean([result.objective for result in results]))
-        score = float(np.mean([result.score for result in results]))
-        rows.append(Row(agent, objective, score, _seed_interval(results), results, published))
-    return Table(_ranked(sorted(rows, key=lambda row: row.objective)), entries[0][0])
+    for published in (True, False):
+        groups = rows_of(result for result, is_published in entries if is_published == published)
+        for results, remarks in zip(groups, remarks_of(groups), strict=True):
+            objective = float(np.mean([result.objective for result in results]))
+            score = float(np.mean([result.score for result in results]))
+            interval = _seed_interval(results)
+            row = Row(results[0].agent, objective, score, interval, results, published)
+            rows.append(replace(row, remarks=tuple(remarks)))
+    results_with_proof = (
+        each for each, _ in entries if each.certificate and each.certificate.is_proof
+    )
+    setup = next(results_with_proof, entries[0][0])
+    return Table(_ranked(sorted(rows, key=lambda row: row.objective)), setup)
 
 
 def tables_of(own: Iterable[Result], published: Iterable[Result] = ()) -> tuple[Table, ...]:
@@ -156,10 +161,14 @@ def aggregates_of(tables: Sequence[Table]) -> tuple[tuple[str, ...], tuple[Aggre
     trained = set()
     for table in tables:
         for row in table.rows:
-            if not table.setup.parameters and math.isfinite(row.score_ci[0]):
-                covered[row.agent, row.published][table.name].append(row)
-                if row.results[0].training_seed is not None:
-                    trained.add((row.agent, row.published))
+            is_whole = all(result.training_budget is None for result in row.results)
+            if is_whole and not table.setup.parameters and math.isfinite(row.score_ci[0]):
+                name = row.agent
+                if wrappers := row.results[0].wrappers:
+                    name += f" (through {', '.join(wrappers)})"
+                covered[name, row.published][table.name].append(row)
+                if row.results[0].is_trained:
+                    trained.add((name, row.published))
     widest = (list(by_task) for key, by_task in covered.items() if key in trained or not trained)
     names: list[str] = max(widest, key=len, default=[])
     if len(names) < 2:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, fields
 from importlib.resources import files
+from itertools import count
 from pathlib import Path
 from typing import Any, Self, get_args
 
@@ -31,39 +32,56 @@ from ..registry import NAMESPACE, Objective
 MAX_BYTES = 64 * 2**20
 #: The shares of episodes that `cost_quantiles` lie above.
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+#: Begins the `source` of an object, which has none but its place in a list.
+ENTRY_PREFIX = "entry "
+_FURTHER_IDENTITY = (
+    "wrappers",
+    "help",
+    "series",
+    "member",
+    "training_budget",
+    "training_parameters",
+)
+_SINCE_FORMAT_2 = ("source", *_FURTHER_IDENTITY)
 _ANY_SIZE: dict[str, Any] = {"at_least": -1e300, "at_most": 1e300}
 
 
-def _text(name: str, value: Any) -> str:
+def _text(name: str, value: object) -> str:
     if not isinstance(value, str) or not value.isprintable():
         raise InputError(f"{name} must be one line of text")
     return value
 
 
-def _table(name: str, value: Any) -> dict[str, Any]:
+def _table(name: str, value: object) -> dict[str, object]:
     if not isinstance(value, dict):
         raise InputError(f"{name} must be a JSON object")
     return value
 
 
-def _figure(name: str, value: Any) -> float:
+def _lines(name: str, value: object) -> list[str]:
+    if not isinstance(value, list):
+        raise InputError(f"{name} must be a list")
+    return [_text(name, each) for each in value]
+
+
+def _figure(name: str, value: object) -> float:
     """A number, where null stands for one that is not defined."""
     is_missing = value is None or (isinstance(value, float) and math.isnan(value))
     return math.nan if is_missing else check_number(name, value, **_ANY_SIZE)
 
 
-def _interval(name: str, value: Any) -> tuple[float, float]:
+def _interval(name: str, value: object) -> tuple[float, float]:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise InputError(f"{name} must be two numbers")
     return _figure(name, value[0]), _figure(name, value[1])
 
 
-def _series(name: str, value: Any) -> dict[str, Floats]:
+def _series(name: str, value: object) -> dict[str, Floats]:
     entries = _table(name, value).items()
     return {_text(name, key): check_array(name, item, **_ANY_SIZE) for key, item in entries}
 
 
-def _certificate(name: str, value: Any) -> Certificate:
+def _certificate(name: str, value: object) -> Certificate:
     return value if isinstance(value, Certificate) else Certificate.from_json(_table(name, value))
 
 
@@ -109,19 +127,54 @@ class Result(Parameters):
     command: str = checked("", _text)
     battenv_version: str = checked("", _text)
 
+    #: What the agent acted through, innermost first, and the aids that it learned with.
+    wrappers: list[str] = checked(list, _lines)
+    help: list[str] = checked(list, _lines)
+    #: The name, folder or code that the agent came from.
+    source: str = checked("", _text)
+    #: Results with one series make one row. `member` numbers those that came in one list.
+    series: str = checked("", _text)
+    member: int | None = integer(None, at_least=0)
+    #: Of an interrupted run only: the steps that it was meant to have.
+    training_budget: int | None = integer(None, at_least=0)
+    #: Of an agent trained on another problem only: how that one differed from the task's.
+    training_parameters: dict[str, object] | None = checked(None, _table)
+
     def check(self) -> None:
         if self.curve is not None and self.curve.shape[1] != 2:
             raise InputError("curve must have rows of steps and objective")
         if len(self.cost_quantiles) != len(QUANTILES):
             raise InputError(f"cost_quantiles must be {len(QUANTILES)} numbers")
+        if self.training_budget is not None and self.training_steps is None:
+            raise InputError("training_budget needs training_steps")
+
+    @property
+    def is_trained(self) -> bool:
+        return self.training_seed is not None or self.training_steps is not None
+
+    def is_same_as(self, other: "Result") -> bool:
+        """Whether the two are one result, made twice or read twice."""
+        is_other_entry = self.source != other.source and self.source.startswith(ENTRY_PREFIX)
+        return (
+            self.file_name == other.file_name
+            and self.battenv_version == other.battenv_version
+            and math.isclose(self.objective, other.objective, rel_tol=1e-9)
+            and not is_other_entry
+        )
 
     @property
     def file_name(self) -> str:
         """The same for the same run, and safe whatever the agent is called."""
         identity = [
-            self.parameters_hash, self.agent, self.settings, self.training_steps, self.episodes,
+            self.parameters_hash,
+            self.agent,
+            self.settings,
+            self.training_steps,
+            self.episodes,
             self.evaluation_seed,
-        ]  # fmt: skip
+        ]
+        if any(getattr(self, name) not in (None, "", []) for name in _FURTHER_IDENTITY):
+            identity += [getattr(self, name) for name in _FURTHER_IDENTITY]
         seed = "" if self.training_seed is None else f"_seed{self.training_seed}"
         name = f"{self.env.removeprefix(f'{NAMESPACE}/')[:60]}_{self.agent[:60]}{seed}"
         return f"{re.sub(r'[^A-Za-z0-9_-]', '-', name)}_{digest(identity)[:8]}.json"
@@ -133,12 +186,28 @@ class Result(Parameters):
     def save(self, path: store.PathLike) -> None:
         store.save_json(path, "result", store.without_nan(self.to_json()))
 
+    def keep(self, path: store.PathLike) -> Path:
+        """Save under this path or, if another result has it, under the next free one beside it."""
+        path = first = Path(path)
+        for attempt in count(2):
+            try:
+                is_taken = not self.is_same_as(Result.load(path))
+            except InputError:  # missing or damaged
+                is_taken = False
+            if not is_taken:
+                break
+            path = first.with_stem(f"{first.stem}-{attempt}")
+        self.save(path)
+        return path
+
     @classmethod
     def load(cls, path: store.PathLike) -> Self:
         content = store.load_json(path, "result", MAX_BYTES)
         with store.reading(path, "result"):
             try:
-                return cls(**{field.name: content[field.name] for field in fields(cls)})
+                names = [field.name for field in fields(cls)]
+                stored = [name for name in names if name in content or name not in _SINCE_FORMAT_2]
+                return cls(**{name: content[name] for name in stored})
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
 

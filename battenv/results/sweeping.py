@@ -1,69 +1,41 @@
 """Running tasks × agents × seeds in parallel, so that no finished run is ever lost."""
 
-import re
+import os
+import warnings
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from operator import methodcaller
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 from ..errors import InputError, SolverError, unknown_name
-from ..evaluation.evaluator import episode_count, evaluate
-from ..files.store import PathLike
+from ..evaluation import episode_count
+from ..evaluation.loading import Solving
+from ..evaluation.stack import Stack, stack_of
+from ..evaluation.user_code import are_unchanged
+from ..files import store
 from ..parallel import InlineExecutor, local_executor
-from ..parameters import check_integer, digest
-from ..problem import Problem, problem_of
+from ..parameters import check_integer
 from ..registry import load_entry
-from .board import listed_agents
-from .measuring import measure
+from .board import measure_entrant
+from .entrants import Agents, Entrant, entrants_for, entrants_of, listed_agents, stray_runs
+from .jobs import BaselineJob, CodeJob, Job, Outcome, TrainerJob
 from .record import Result
 
-ALGORITHMS = ("ppo", "sac", "td3")
 MAX_ATTEMPTS = 3
 MAX_SEEDS = 10_000
+TRAINER_STEPS = 100_000
+
+Trainer = str | Callable[..., object]
+Value = TypeVar("Value")
 
 
-@dataclass(frozen=True, eq=False)
-class Job:
-    """One result to make. `training_seed` is None for an agent that is not trained."""
-
-    problem: Problem
-    agent: str
-    training_seed: int | None
-    steps: int | None
-    settings: dict[str, Any]
-    episodes: int
-    evaluation_seed: int = 0
-
-    @property
-    def name(self) -> str:
-        recipe = [self.problem.parameters_hash, self.agent, self.steps, self.settings]
-        seed = "" if self.training_seed is None else f"_seed{self.training_seed}"
-        label = re.sub(r"[^A-Za-z0-9_-]", "-", f"{self.problem.task.name}_{self.agent[-60:]}{seed}")
-        return f"{label}_{digest([recipe, self.episodes, self.evaluation_seed])[:8]}"
-
-    def run(self, runs_folder: Path) -> Result:
-        agent: Any = self.agent
-        settings = self.settings
-        if self.training_seed is not None:
-            agent = load_entry("battenv.baselines:train")(
-                self.problem, self.agent, out=runs_folder / self.name, steps=self.steps,
-                seed=self.training_seed, **settings,
-            )  # fmt: skip
-            settings = {}
-        return measure(
-            agent, self.problem, episodes=self.episodes, seed=self.evaluation_seed,
-            executor=InlineExecutor(), settings=settings,
-        )[0]  # fmt: skip
-
-    def prepare(self) -> None:
-        """Fill the cache with the scale that every job on this problem is scored on."""
-        scale = evaluate(
-            "naive", self.problem, self.episodes, self.evaluation_seed, executor=InlineExecutor()
-        )
-        _ = scale.foresight
+def algorithms() -> tuple[str, ...]:
+    """The learners that `battenv train` has."""
+    names: tuple[str, ...] = load_entry("battenv.baselines.settings:ALGORITHMS")
+    return names
 
 
 def _lost_its_worker(error: BaseException) -> bool:
@@ -71,17 +43,19 @@ def _lost_its_worker(error: BaseException) -> bool:
 
 
 def _finished(
-    jobs: Iterable[Job], call: Callable[..., Any], arguments: tuple[Any, ...], executor: Executor,
-    at_once: int,
-) -> Iterator[tuple[Job, Future[Any]]]:  # fmt: skip
+    jobs: Iterable[Job], call: Callable[[Job], Value], executor: Executor, at_once: int
+) -> Iterator[tuple[Job, Future[Value]]]:
     """Each job with its future, as they end. A job whose worker died is run again."""
     waiting, attempts = deque(jobs), Counter[Job]()
-    running: dict[Future[Any], Job] = {}
+    running: dict[Future[Value], Job] = {}
     try:
         while waiting or running:
             while waiting and len(running) < at_once:
                 job = waiting.popleft()
-                running[executor.submit(call, job, *arguments)] = job
+                future = (executor if job.can_travel else InlineExecutor()).submit(call, job)
+                running[future] = job
+                if future.done():  # it ran here: keep its result before the next one starts
+                    break
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 job, error = running.pop(future), future.exception()
                 attempts[job] += 1
@@ -94,76 +68,125 @@ def _finished(
             future.cancel()
 
 
-def _jobs(
-    problem: Problem, agents: list[str], seeds: range, steps: int | None, settings: dict[str, Any],
-    episodes: int | None,
-) -> Iterator[Job]:  # fmt: skip
-    count = episode_count(problem, episodes)
-    for agent in agents or listed_agents(problem):
-        if agent in ALGORITHMS:
-            yield from (Job(problem, agent, seed, steps, settings, count) for seed in seeds)
-        elif agent in problem.task.agent_names or ":" in agent:
-            yield Job(problem, agent, None, None, {}, count)
+@dataclass(frozen=True)
+class _Request:
+    """What a sweep runs on each environment."""
+
+    seeds: range
+    steps: int | None
+    settings: Mapping[str, object]
+    episodes: int | None
+
+    def agent_jobs(self, stack: Stack, agent: str, label: str | None) -> list[Job]:
+        count, seeds = episode_count(stack.problem, self.episodes), self.seeds
+        if agent in algorithms():
+            options = self.steps, self.settings
+            return [BaselineJob(stack, agent, count, 0, seed, *options) for seed in seeds]
+        if agent in stack.problem.task.agent_names:
+            return [Job(stack, agent, count)]
+        if os.path.isdir(agent):
+            return [CodeJob(stack, agent, count, label=label)]
+        if ":" not in agent:  # another task's agent
+            return []
+        job = CodeJob(stack, agent, count, label=label, is_seeded=seeds != range(1))
+        return [replace(job, training_seed=seed) for seed in seeds]
+
+    def trainer_jobs(self, stack: Stack, trainer: Trainer, label: str | None) -> list[Job]:
+        function = None if isinstance(trainer, str) else trainer
+        name = trainer if isinstance(trainer, str) else getattr(trainer, "__name__", "trainer")
+        job = TrainerJob(
+            stack,
+            name,
+            episode_count(stack.problem, self.episodes),
+            steps=TRAINER_STEPS if self.steps is None else self.steps,
+            settings=self.settings,
+            label=label,
+            function=function,
+            fingerprint=TrainerJob.fingerprint_of(trainer),
+        )
+        return [replace(job, training_seed=seed) for seed in self.seeds]
 
 
-def _check_agents(agents: list[str], problems: list[Problem]) -> None:
-    known = dict.fromkeys([*ALGORITHMS, *(n for each in problems for n in each.task.agent_names)])
-    for agent in agents:
-        if agent not in known and ":" not in agent:
+def _is_job(agent: str, name: str | None) -> bool:
+    """Whether it can be found again by its text, and so be resumed."""
+    return name is None or ":" in agent or os.path.isdir(agent)
+
+
+def _check_names(entrants: list[Entrant], stacks: list[Stack]) -> None:
+    names = (name for stack in stacks for name in stack.problem.task.agent_names)
+    known = dict.fromkeys([*algorithms(), *names])
+    for entrant in entrants:
+        agent = entrant.agent
+        if isinstance(agent, str) and not (agent in known or ":" in agent or os.path.isdir(agent)):
             raise unknown_name("agent", agent, known)
 
 
-def sweep(
-    envs: Any,
-    agents: Iterable[str] = (),
-    *,
-    out: PathLike,
-    seeds: int = 1,
-    first_seed: int = 0,
-    steps: int | None = None,
-    settings: dict[str, Any] | None = None,
-    episodes: int | None = None,
-    executor: Executor | None = None,
-    workers: int | None = None,
-    progress: Callable[[str], None] = lambda message: None,
-) -> list[Result]:
-    """Evaluate agents on environments, training `ppo`, `sac` and `td3` once for each seed.
+def _warn_of_training(jobs: Iterable[Job]) -> None:
+    lines: dict[str, None] = {}
+    for job in jobs:
+        task = job.stack.problem.task
+        if isinstance(job, BaselineJob | TrainerJob) and not job.stack.is_bare:
+            lines[f"{job.agent} learns without env's wrappers, and is scored through them"] = None
+        if isinstance(job, TrainerJob):
+            made = task.make_problem()
+            if made.for_training() is not made and made.for_evaluation() is made:
+                lines[f"gym.make gives the very episodes that {task.name} is scored on"] = None
+    for line in lines:
+        warnings.warn(line, stacklevel=3)
 
-    Results go to `out`/results as they come and training runs to `out`/runs, so the same call
-    resumes. With no agents, each task runs its own. `steps` and `settings` are for training.
-    """
-    problems = [problem_of(env) for env in (envs if isinstance(envs, list | tuple) else [envs])]
-    agents = [agents] if isinstance(agents, str) else list(agents)
-    _check_agents(agents, problems)
-    first_seed = check_integer("first_seed", first_seed, at_least=0)
-    chosen = range(
-        first_seed, first_seed + check_integer("seeds", seeds, at_least=1, at_most=MAX_SEEDS)
-    )
-    jobs = {
-        job.name: job
-        for problem in problems
-        for job in _jobs(problem, agents, chosen, steps, settings or {}, episodes)
-    }
-    folder, results = Path(out).resolve(), {}
-    for name in jobs:
-        with suppress(InputError):  # missing or damaged: it is made again
-            results[name] = Result.load(folder / "results" / f"{name}.json")
+
+class _Folder:
+    """A sweep's results, and for a user's code the files that each of them came from."""
+
+    def __init__(self, path: store.PathLike) -> None:
+        self.path = Path(path).resolve()
+
+    def load(self, job: Job, progress: Callable[[str], None]) -> Result | None:
+        """The job's result, unless it is missing, damaged, or from code that has changed."""
+        file_name, note = f"{job.name}.json", self.path / "sources" / f"{job.name}.json"
+        try:
+            if isinstance(job, CodeJob):
+                known = store.load_json(note, "sources")
+                with store.reading(note, "sources"):
+                    file_name, sources = Path(known["result"]).name, dict(known["sources"])
+                if not are_unchanged(sources):
+                    progress(f"{job.agent} has changed, and runs again; {file_name} is kept")
+                    return None
+            return Result.load(self.path / "results" / file_name)
+        except InputError:
+            return None
+
+    def save(self, job: Job, outcome: Outcome) -> None:
+        file = outcome.result.keep(self.path / "results" / f"{job.name}.json")
+        if isinstance(job, CodeJob):
+            known = {"result": file.name, "sources": outcome.sources}
+            store.save_json(self.path / "sources" / f"{job.name}.json", "sources", known)
+
+
+def _run_jobs(
+    jobs: dict[str, Job],
+    folder: _Folder,
+    executor: Executor,
+    at_once: int,
+    progress: Callable[[str], None],
+) -> list[Result]:
+    stored = {name: folder.load(job, progress) for name, job in jobs.items()}
+    results = {name: result for name, result in stored.items() if result is not None}
     left = [job for name, job in jobs.items() if name not in results]
     progress(f"{len(results)} of {len(jobs)} results exist")
-
-    executor = executor or local_executor()
-    at_once = len(jobs) if workers is None else check_integer("workers", workers, at_least=1)
-    first_of_each = {job.problem.parameters_hash: job for job in left}.values()
-    for _ in _finished(first_of_each, Job.prepare, (), executor, at_once):
+    first_of_each = {job.stack.problem.parameters_hash: job for job in left}.values()
+    for _ in _finished(first_of_each, Job.prepare, executor, at_once):
         pass  # a failure here shows again in each of that problem's jobs
     failures: list[tuple[Job, BaseException]] = []
-    for job, future in _finished(left, Job.run, (folder / "runs",), executor, at_once):
+    for job, future in _finished(
+        left, methodcaller("run", folder.path / "runs"), executor, at_once
+    ):
         if error := future.exception():
             failures.append((job, error))
             progress(f"{job.name} failed: {error}")
             continue
-        results[job.name] = future.result()
-        results[job.name].save(folder / "results" / f"{job.name}.json")
+        folder.save(job, future.result())
+        results[job.name] = future.result().result
         progress(f"[{len(results)}/{len(jobs)}] {job.name}: score {results[job.name].score:.3f}")
     if failures:
         job, error = failures[0]
@@ -171,3 +194,83 @@ def sweep(
         count = f"{len(failures)} of {len(jobs)} runs failed, and the others are saved"
         raise kind(f"{count}; {job.name}: {error}") from error
     return [results[name] for name in jobs]
+
+
+def sweep(
+    envs: object,
+    agents: Agents = (),
+    *,
+    out: store.PathLike,
+    trainer: Trainer | None = None,
+    name: str | None = None,
+    seeds: int = 1,
+    first_seed: int = 0,
+    steps: int | None = None,
+    settings: Mapping[str, object] | None = None,
+    episodes: int | None = None,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    progress: Callable[[str], None] = lambda message: None,
+) -> list[Result]:
+    """Run tasks × agents × seeds in parallel. The same call resumes.
+
+    Args:
+        envs: An environment or id, or a list of them. Agents act through any wrappers.
+        agents: What `leaderboard` takes, or the names of `battenv train`'s algorithms. An algorithm
+            is trained, and a `module:object` built, once for each seed. With neither agents nor a
+            trainer, each task runs its own.
+        out: Results go to its folder `results` as they come, and training runs to `runs`.
+        trainer: A function `train(task_id, seed, steps)` that returns an agent, or its
+            `module:object`. It is called for each task and seed.
+        name: What the trainer's rows are called.
+        seeds: How many training seeds.
+        first_seed: The first of them.
+        steps: The training budget. An algorithm has a default for each task, and a trainer 100,000.
+        settings: An algorithm's settings, or further keywords for the trainer.
+        episodes: How many to evaluate on; each task has a default.
+        executor: Runs the jobs; by default, a local process for each core.
+        workers: The most jobs at a time.
+        progress: Is called with a line of text as each job ends.
+
+    Returns:
+        One result for each task, agent and seed.
+
+    Raises:
+        InputError: If an argument is wrong, or an agent does not fit its task.
+        SolverError: If another job failed. Either way, the jobs that did not fail are saved.
+    """
+    given = [stack_of(env) for env in (envs if isinstance(envs, list | tuple) else [envs])]
+    stacks = [(Stack(each.problem) if each.is_bare else each).for_evaluation() for each in given]
+    problems, entrants = [stack.problem for stack in stacks], entrants_of(agents)
+    _check_names(entrants, stacks)
+    first_seed = check_integer("first_seed", first_seed, at_least=0)
+    seeds = check_integer("seeds", seeds, at_least=1, at_most=MAX_SEEDS)
+    steps = None if steps is None else check_integer("steps", steps, at_least=1)
+    request = _Request(range(first_seed, first_seed + seeds), steps, settings or {}, episodes)
+    if name is not None and trainer is None:
+        raise InputError("name is what a trainer's rows are called, and no trainer was given")
+
+    jobs: list[Job] = []
+    objects: list[tuple[Entrant, Stack]] = []
+    for stack in stacks:
+        if trainer is not None:
+            jobs += request.trainer_jobs(stack, trainer, name)
+        own = [] if entrants or trainer else map(Entrant, listed_agents(stack.problem))
+        for entrant in (*own, *entrants_for(stack.problem, entrants, problems)):
+            text = os.fspath(entrant.agent) if isinstance(entrant.agent, str | os.PathLike) else ""
+            if text and _is_job(text, entrant.name):
+                jobs += request.agent_jobs(stack, text, entrant.name)
+            else:
+                objects.append((entrant, stack))
+    _warn_of_training(jobs)
+    for line in stray_runs(entrants, problems):
+        warnings.warn(line, stacklevel=2)
+
+    folder, solving, results = _Folder(out), Solving(executor=executor), []
+    for entrant, stack in objects:  # nothing shows whether an object has changed, so it always runs
+        for result in measure_entrant(entrant, stack, solving, episodes, seed=0):
+            result.keep(folder.path / "results" / result.file_name)
+            results.append(result)
+    at_once = len(jobs) if workers is None else check_integer("workers", workers, at_least=1)
+    by_name = {job.name: job for job in jobs}
+    return results + _run_jobs(by_name, folder, executor or local_executor(), at_once, progress)

@@ -4,14 +4,16 @@ import math
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from unittest import mock
 
 from ..errors import InputError
+from ..evaluation.stack import Stack
 from ..registry import tasks
+from .jobs import BaselineJob, Job
 from .record import Result
-from .sweeping import ALGORITHMS, Job
+from .sweeping import algorithms
 
 #: Other processors round differently: a solver's score barely moves, and training drifts apart.
 SOLVER_TOLERANCE = 0.002
@@ -38,14 +40,35 @@ class Verdict:
 
 def _job(result: Result) -> Job:
     """A result is data from anywhere, so it may name only registered tasks and their agents."""
+    about = f"cannot verify {result.agent} on {result.env}"
     task = next((task for task in tasks() if task.id == result.env), None)
-    known = ALGORITHMS if result.training_seed is not None else task and task.agent_names
-    if task is None or result.agent not in (known or ()):
-        raise InputError(f"cannot verify {result.agent} on {result.env}: it is not part of battenv")
-    return Job(
-        task.make_problem(**result.parameters), result.agent, result.training_seed,
-        result.training_steps, result.settings, result.episodes, result.evaluation_seed,
-    )  # fmt: skip
+    kind = Job if result.training_seed is None else BaselineJob
+    if task is None or result.agent not in (task.agent_names if kind is Job else algorithms()):
+        raise InputError(f"{about}: it is not part of battenv")
+    if result.wrappers or result.training_budget is not None:
+        raise InputError(f"{about}: it acted through wrappers, or its training was interrupted")
+    return kind(
+        Stack(task.make_problem(**result.parameters)),
+        result.agent,
+        result.episodes,
+        result.evaluation_seed,
+        result.training_seed,
+        result.training_steps,
+        result.settings,
+    )
+
+
+@contextmanager
+def _cache_in(folder: str) -> Iterator[None]:
+    before = os.environ.get("BATTENV_CACHE")
+    os.environ["BATTENV_CACHE"] = folder
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ["BATTENV_CACHE"]
+        else:
+            os.environ["BATTENV_CACHE"] = before
 
 
 def verify(results: Iterable[Result]) -> Iterator[Verdict]:
@@ -53,6 +76,6 @@ def verify(results: Iterable[Result]) -> Iterator[Verdict]:
     jobs = [(result, _job(result)) for result in results]
     with tempfile.TemporaryDirectory() as folder:
         for result, job in jobs:
-            with mock.patch.dict(os.environ, BATTENV_CACHE=folder):
-                remade = job.run(Path(folder))
+            with _cache_in(folder):
+                remade = job.run(Path(folder)).result
             yield Verdict(result, remade)

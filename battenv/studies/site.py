@@ -1,6 +1,5 @@
 """What a battery would save at a site, under each controller and with foresight."""
 
-import os
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -11,10 +10,13 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..evaluation.loading import batched, load_agent
+from ..evaluation.loading import Solving, player_of
+from ..evaluation.player import Player
+from ..evaluation.playing import play_one
 from ..evaluation.rollout import record_episode
+from ..evaluation.stack import Stack, stack_of
 from ..parallel import InlineExecutor, local_executor
-from ..problem import Episode, problem_of
+from ..problem import Episode
 from ..problems.site.problem import Site
 from ..registry import load_entry
 from ..simulation.rendering import new_figure
@@ -130,20 +132,22 @@ class _Replay:
         return [[next(self.actions)]], state
 
 
-def _outcome(name: str, agent: Any, problem: Site, cache: bool) -> Outcome:
-    numbers = range(len(problem.model.months))
-    if agent == FORESIGHT:
-        solve = load_entry("battenv.agents.site.foresight:month_foresight")
-        plans = [solve(problem, month) for month in problem.model.months]
-        replays = (
-            _Replay(iter(p.battery_kw / (problem.parameters.power_kw or 1.0))) for p in plans
-        )
-        episodes = [record_episode(replay, problem, at) for at, replay in enumerate(replays)]
-        return Outcome(name, np.array([plan.cost for plan in plans]), episodes)
-    if isinstance(agent, str):
-        agent = load_agent(agent, problem, cache=cache, executor=InlineExecutor())
-    episodes = [record_episode(agent, problem, number) for number in numbers]
+def _foresight_outcome(problem: Site) -> Outcome:
+    solve = load_entry("battenv.agents.site.foresight:month_foresight")
+    plans = [solve(problem, month) for month in problem.model.months]
+    replays = (_Replay(iter(p.battery_kw / (problem.parameters.power_kw or 1.0))) for p in plans)
+    episodes = [record_episode(replay, problem, at) for at, replay in enumerate(replays)]
+    return Outcome(FORESIGHT, np.array([plan.cost for plan in plans]), episodes)
+
+
+def _outcome(name: str, player: Player, problem: Site) -> Outcome:
+    episodes = [play_one(player, number)[0] for number in range(len(problem.model.months))]
     return Outcome(name, np.array([each.infos["cost"].sum() for each in episodes]), episodes)
+
+
+def _own_outcome(name: str, problem: Site, cache: bool) -> Outcome:
+    player = player_of(name, Stack(problem), Solving(cache, InlineExecutor()))
+    return _outcome(name, player, problem)
 
 
 def study_site(
@@ -154,26 +158,25 @@ def study_site(
     executor: Executor | None = None,
 ) -> SiteStudy:
     """Run the site's controllers, and any `agents` of yours, through a `Site-v0`'s months."""
-    problem = problem_of(env)
+    stack = stack_of(env)
+    problem = stack.problem
     if not isinstance(problem, Site):
         raise InputError(f"env must be a Site environment, got {problem.task.id}")
-    if not isinstance(agents, Mapping):
-        given = [os.fspath(a) if isinstance(a, os.PathLike) else a for a in agents]
-        agents = {each if isinstance(each, str) else type(each).__name__: each for each in given}
+    named = agents.items() if isinstance(agents, Mapping) else ((None, each) for each in agents)
     # Users' agents go first, so that a mistake in one shows before any long solve.
-    own = {
-        name: load_agent(agent, problem, cache=cache)
-        if isinstance(agent, str | os.PathLike)
-        else batched(agent, problem)
-        for name, agent in agents.items()
-        if name not in CONTROLLERS
-    }
+    players: dict[str, Player] = {}
+    for given_name, agent in named:
+        if given_name is None and agent in CONTROLLERS and stack.is_bare:
+            continue
+        player = player_of(agent, stack, Solving(cache))
+        _ = player.policy
+        name = given_name or player.spec or player.name
+        if name in (*CONTROLLERS, FORESIGHT, *players):
+            name = f"{name} (agent {len(players) + 1})"
+        players[name] = player
     submit = (executor or local_executor()).submit
-    jobs = {
-        name: submit(_outcome, name, name, problem, cache)
-        for name in (*CONTROLLERS[::-1], FORESIGHT)
-    }
-    extra = [_outcome(name, agent, problem, cache) for name, agent in own.items()]
-    return SiteStudy(
-        problem, [*(jobs[name].result() for name in CONTROLLERS), *extra, jobs[FORESIGHT].result()]
-    )
+    jobs = {name: submit(_own_outcome, name, problem, cache) for name in CONTROLLERS[::-1]}
+    foresight = submit(_foresight_outcome, problem)
+    extra = [_outcome(name, player, problem) for name, player in players.items()]
+    own = [jobs[name].result() for name in CONTROLLERS]
+    return SiteStudy(problem, [*own, *extra, foresight.result()])

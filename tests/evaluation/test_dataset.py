@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import battenv
-from battenv import datasets
+from battenv.evaluation import datasets
 
 minari = pytest.importorskip("minari")
 
@@ -42,3 +42,10 @@ def test_a_failed_or_refused_dataset_leaves_nothing(tmp_path):
         with pytest.raises(ValueError, match=message):
             battenv.write_dataset(agent, "DemandCharge-v0", out=tmp_path, **changes)
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]
+
+
+def test_minari_normalises_returns_to_the_tasks_own_scale(tmp_path):
+    written = battenv.write_dataset("rule", "DemandCharge-v0", episodes=1, out=tmp_path)
+    found = battenv.evaluate("rule", "DemandCharge-v0")
+    dataset = minari.MinariDataset(f"{written['path']}/data")
+    assert minari.get_normalized_score(dataset, -found.costs).mean() == pytest.approx(found.score)

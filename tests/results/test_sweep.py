@@ -89,4 +89,4 @@ def test_dask_matches_the_local_run_though_a_worker_is_killed(cli, tmp_path, fra
     assert fragile.with_suffix(".killed").exists()
     local = cli(*sweep, *agents, "--out", tmp_path / "local")
     assert figures(remote) == figures(local)
-    assert sorted(row["seeds"] for row in remote["rows"]) == [1, 1, 2]
+    assert sorted(row["seeds"] for row in remote["rows"]) == [1, 2, 2]

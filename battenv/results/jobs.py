@@ -1,0 +1,254 @@
+"""The single runs that a sweep is made of: each makes one result, here or on a worker."""
+
+import inspect
+import os
+import random
+import re
+import shlex
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from types import CodeType, FunctionType
+
+import numpy as np
+
+from ..errors import InputError
+from ..evaluation import evaluate
+from ..evaluation.arenas import given_width, set_up, trial_run
+from ..evaluation.libraries import Foreign
+from ..evaluation.loading import Solving, is_builder, player_of
+from ..evaluation.player import Player
+from ..evaluation.policies import held_objects
+from ..evaluation.shapes import leaves
+from ..evaluation.stack import Stack
+from ..evaluation.user_code import Sources, load_object, noting_sources
+from ..parallel import InlineExecutor
+from ..parameters import digest
+from ..registry import load_entry
+from .measuring import assignments, measure
+from .record import Result
+
+_FINGERPRINT_STEPS = 200
+
+
+@dataclass(frozen=True)
+class Outcome:
+    result: Result
+    #: The user's files that the result depends on.
+    sources: Sources = field(default_factory=dict)
+
+
+@contextmanager
+def _seeded(seed: int | None) -> Iterator[None]:
+    """Seed the global generators that a user's code may draw from, and put them back after."""
+    if seed is None:
+        yield
+        return
+    torch = sys.modules.get("torch")
+    states = random.getstate(), np.random.get_state()  # noqa: NPY002
+    torch_state = torch.get_rng_state() if torch else None
+    random.seed(seed)
+    np.random.seed(seed % 2**32)  # noqa: NPY002
+    if torch:
+        torch.manual_seed(seed)
+    try:
+        yield
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])  # noqa: NPY002
+        if torch:
+            torch.set_rng_state(torch_state)
+
+
+def _wrappers_fingerprint(stack: Stack) -> str:
+    """Wrappers hold code and statistics, so they are known by what they do."""
+    with set_up(stack, given_width(stack), keep_actions=False, as_given=True) as setting:
+        seen, costs = trial_run(stack, setting, _FINGERPRINT_STEPS)
+    return digest([stack.names, leaves(tuple(seen)), costs])
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One of a task's own agents. Subclasses make their players in other ways."""
+
+    stack: Stack
+    agent: str
+    episodes: int
+    evaluation_seed: int = 0
+    training_seed: int | None = None
+    steps: int | None = None
+    settings: Mapping[str, Foreign] = field(default_factory=dict)
+
+    @property
+    def can_travel(self) -> bool:
+        """Whether it may run on a worker. A user's wrappers and objects stay in this process."""
+        return self.stack.is_bare
+
+    def identity(self) -> list[object]:
+        """What, beside the problem and the episodes, makes this job another."""
+        return [self.agent, self.steps, self.settings]
+
+    @cached_property
+    def name(self) -> str:
+        problem = self.stack.problem
+        recipe = [problem.parameters_hash, *self.identity()]
+        if not self.stack.is_bare:
+            recipe.append(_wrappers_fingerprint(self.stack))
+        seed = "" if self.training_seed is None else f"_seed{self.training_seed}"
+        label = re.sub(r"[^A-Za-z0-9_-]", "-", f"{problem.task.name}_{self.agent[-60:]}{seed}")
+        return f"{label}_{digest([recipe, self.episodes, self.evaluation_seed])[:8]}"
+
+    def prepare(self) -> None:
+        """Fill the cache with the scale that every job on this problem is scored on."""
+        problem, executor = self.stack.problem, InlineExecutor()
+        scale = evaluate("naive", problem, self.episodes, self.evaluation_seed, executor=executor)
+        _ = scale.foresight
+
+    def run(self, runs_folder: Path) -> Outcome:
+        solving = Solving(executor=InlineExecutor(), settings=self.settings)
+        return Outcome(self._measured(player_of(self.agent, self.stack, solving)))
+
+    def _measured(self, player: Player) -> Result:
+        episodes, seed = self.episodes, self.evaluation_seed
+        return measure(player, episodes=episodes, seed=seed, executor=InlineExecutor())[0]
+
+
+class BaselineJob(Job):
+    """Trains one of battenv's own learners."""
+
+    def run(self, runs_folder: Path) -> Outcome:
+        agent = load_entry("battenv.baselines:train")(
+            self.stack.problem,
+            self.agent,
+            out=runs_folder / self.name,
+            steps=self.steps,
+            seed=self.training_seed,
+            **self.settings,
+        )
+        return Outcome(self._measured(player_of(agent, self.stack)))
+
+
+@dataclass(frozen=True, eq=False)
+class CodeJob(Job):
+    """A user's `module:object`, built for one seed, or a training run's folder."""
+
+    #: Where the sweep was started, which is where `agent` is looked for.
+    working_folder: str = field(default_factory=os.getcwd)
+    #: What the row is called, if not `agent`.
+    label: str | None = None
+    #: Whether the user asked for seeds. If not, only code that takes a seed is given one.
+    is_seeded: bool = False
+
+    def identity(self) -> list[object]:
+        return [*super().identity(), self.working_folder, self.label]
+
+    def _found(self) -> tuple[Foreign, Sources]:
+        folder = Path(self.working_folder, self.agent)
+        if folder.is_dir():
+            return folder, {}
+        return load_object(self.agent, self.working_folder)
+
+    def _player(self, found: Foreign) -> Player:
+        if isinstance(found, Path):
+            return player_of(found, self.stack)
+        takes_seed = is_builder(found) and "seed" in inspect.signature(found).parameters
+        seed = self.training_seed if self.is_seeded or takes_seed else None
+        solving = Solving(executor=InlineExecutor(), working_folder=self.working_folder)
+        player = player_of(self.agent, self.stack, solving, seed)
+        if seed is None:
+            return player
+        return replace(player, training=replace(player.training, seed=seed))
+
+    def run(self, runs_folder: Path) -> Outcome:
+        found, imported = self._found()
+        with _seeded(self.training_seed):
+            with noting_sources() as read:
+                player = self._player(found)
+            result = self._measured(replace(player, name=self.label or player.name))
+        # Seeds of one version of the code make one row, and another version makes another.
+        code = sorted(each for path, each in imported.items() if path.endswith(".py"))
+        series = digest([self.identity()[:3], result.wrappers, code])
+        if not isinstance(found, Path):
+            result = replace(result, series=series, source=f"{self.agent}, version {series[:6]}")
+        return Outcome(result, imported | read)
+
+
+def _code_text(code: CodeType) -> list[object]:
+    constants = (_code_text(c) if isinstance(c, CodeType) else repr(c) for c in code.co_consts)
+    return [code.co_code.hex(), code.co_names, *constants]
+
+
+def _function_fingerprint(function: object) -> str:
+    """A hash of a function's source, and of the code and plain values that it refers to."""
+    parts: list[object] = []
+    for each in held_objects(function):
+        if isinstance(each, int | float | str | dict | list | tuple):
+            parts.append(re.sub(r" at 0x\w+", "", repr(each)))
+        elif isinstance(each, type | FunctionType) or inspect.ismodule(each):
+            try:
+                parts.append(inspect.getsource(each))
+            except (OSError, TypeError):  # typed in, or compiled
+                with suppress(AttributeError):
+                    parts.append(_code_text(each.__code__))  # type: ignore[union-attr]
+    return digest(parts)
+
+
+@dataclass(frozen=True, eq=False)
+class TrainerJob(CodeJob):
+    """Calls a user's `train(task_id, seed, steps)`, which is `function` or else `agent`."""
+
+    function: Foreign = None
+    fingerprint: str = ""
+
+    @classmethod
+    def fingerprint_of(cls, trainer: object) -> str:
+        return "" if isinstance(trainer, str) else _function_fingerprint(trainer)
+
+    def identity(self) -> list[object]:
+        return [[self.agent, self.fingerprint], *super().identity()[1:]]
+
+    def _found(self) -> tuple[Foreign, Sources]:
+        return (self.function, {}) if self.function is not None else super()._found()
+
+    def _arguments(self, train: Foreign) -> dict[str, object]:
+        """The keywords for the trainer, once it is known that it takes them."""
+        keywords = dict(self.settings)
+        if parameters := self.stack.problem.changed_parameters():
+            keywords["parameters"] = parameters
+        try:
+            inspect.signature(train).bind("", 0, 0, **keywords)
+        except TypeError:
+            call = ", ".join(["task_id", "seed", "steps", *keywords])
+            raise InputError(f"trainer {self.agent} must be a function of ({call})") from None
+        return keywords
+
+    def _player(self, found: Foreign) -> Player:
+        keywords, task_id = self._arguments(found), self.stack.problem.task.id
+        started = time.perf_counter(), time.process_time()
+        agent = found(task_id, self.training_seed, self.steps, **keywords)
+        seconds, cpu_seconds = time.perf_counter() - started[0], time.process_time() - started[1]
+        if agent is None:
+            raise InputError(f"trainer {self.agent} must return the agent, and returned None")
+        player = player_of(agent, self.stack, Solving(executor=InlineExecutor()))
+        training = replace(
+            player.training,
+            seed=self.training_seed,
+            steps=self.steps if player.training.steps is None else player.training.steps,
+            seconds=seconds,
+            cpu_seconds=cpu_seconds,
+        )
+        return replace(player, name=player.given_name or self.agent, training=training)
+
+    def run(self, runs_folder: Path) -> Outcome:
+        outcome, problem = super().run(runs_folder), self.stack.problem
+        words = ["battenv", "sweep", problem.task.name, "--trainer", self.agent]
+        words += ["--first-seed", str(self.training_seed), "--steps", str(self.steps)]
+        words += assignments("--set", problem.changed_parameters())
+        words += assignments("--setting", self.settings)
+        words += ["--episodes", str(self.episodes), "--out", "sweep"]
+        command = shlex.join(words) if self.function is None and self.stack.is_bare else ""
+        return replace(outcome, result=replace(outcome.result, command=command))
