@@ -1,37 +1,125 @@
 """`battenv inspect`."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
+from ..files.text_files import FileFault
+from ..meter import ReadOptions
 from .common import JsonOption, print_json, print_lines, print_table
-from .reading import FilesArgument, with_read_options
+from .reading import FilesArgument, files_title, print_warnings, with_read_options
+
+if TYPE_CHECKING:
+    from ..meter import Meter, Plan, Series, SiteData
 
 
-def _cells(series: dict[str, Any]) -> tuple[str, ...]:
-    if "total_kwh" in series:
-        total = f"{series['total_kwh']:,.3f} kWh"
-        figures = total, f"{series['mean_kw']:,.3f} kW", f"{series['peak_kw']:,.3f} kW"
+def _cells(series: "Series") -> tuple[str, ...]:
+    figures = series.summary()
+    if series.is_energy:
+        total = f"{series.total_kwh:,.3f} kWh"
+        mean, highest = f"{figures['mean_kw']:,.3f} kW", f"{figures['peak_kw']:,.3f} kW"
     else:
-        per = " /kWh" * (series["kind"] == "price")
-        figures = "", f"{series['mean']:,.6g}{per}", f"{series['max']:,.6g}{per}"
-    counts = f"{series['intervals']:,}", f"{series['missing']:,}"
-    return series["name"], series["kind"], series["unit"] or "", *figures, *counts
+        per = " /kWh" if series.kind == "price" else ""
+        total, mean, highest = "", f"{figures['mean']:,.6g}{per}", f"{figures['max']:,.6g}{per}"
+    kind = "unknown" if series.quantity == "unknown" else series.kind
+    counts = f"{figures['intervals']:,}", f"{figures['missing']:,}"
+    return series.name, kind, series.unit or "", total, mean, highest, *counts
+
+
+def _totals_kwh(site: "SiteData") -> dict[str, float]:
+    """The energy that `bill` and `site` will use, with gaps filled."""
+    frame = site.frame
+    grid_kw = frame["load_kw"] - frame["solar_kw"] - frame.get("battery_kw", 0.0)
+    two_way_kw = frame.get("two_way_kw", 0.0)
+    powers_kw = {
+        "import": grid_kw.clip(lower=0) + two_way_kw,
+        "export": (-grid_kw).clip(lower=0) + two_way_kw,
+        "load": frame["load_kw"],
+        "solar": frame["solar_kw"],
+    }
+    return {name: float(each.sum()) * site.step_minutes / 60 for name, each in powers_kw.items()}
+
+
+def _plan_json(plan: "Plan", totals_kwh: dict[str, float]) -> dict[str, object]:
+    return {
+        "series": {name: [each.name for each in part] for name, part in plan.parts.items()},
+        "derived": plan.derived,
+        "unused": [each.name for each in plan.unused],
+        **{f"{name}_kwh": total for name, total in totals_kwh.items()},
+    }
+
+
+def _print_plan(plan: "Plan", totals_kwh: dict[str, float]) -> None:
+    texts = {"import": "load − solar, when above 0", "export": "solar − load, when above 0"}
+    if plan.net:
+        texts = {"import": "net, when above 0", "export": "net, when below 0"}
+    elif plan.grid_import:
+        texts["export"] = "none"
+    texts |= {"load": "", "solar": "none"} | plan.derived
+    texts |= {name: " + ".join(each.name for each in part) for name, part in plan.parts.items()}
+    rows = (
+        (name, text, f"{totals_kwh[name]:z,.3f} kWh" if name in totals_kwh else "")
+        for name, text in texts.items()
+    )
+    print_lines("")
+    print_table("The plan that bill and site use", ("part", "made of", "total"), rows, 2)
+
+
+def _site(meter: "Meter", options: ReadOptions) -> tuple["SiteData | None", list[str]]:
+    """The site and its warnings, or else the question that `bill` would ask."""
+    from ..meter.site import site_of
+
+    if not any(each.is_energy for each in meter.series):
+        return None, []
+    try:
+        site = site_of(meter, options)
+    except FileFault as question:
+        return None, [f"bill and site cannot use this yet: {question}"]
+    return site, site.warnings
 
 
 @with_read_options
-def inspect(files: FilesArgument, as_json: JsonOption = False, *, read_options: Any) -> None:
-    """Say what a meter or price file holds, and what was assumed or repaired."""
-    from ..meter import read_meter
+def inspect(
+    files: FilesArgument, as_json: JsonOption = False, *, read_options: ReadOptions
+) -> None:
+    """Say what meter or price files hold, how they will be used, and what was assumed."""
+    from ..meter.reader import for_listing, load_meter
+    from ..meter.sources import title_of
 
-    (file,) = files
-    meter = read_meter(file, read_options)
-    series = [each.summary() for each in meter.series]
-    start, end = min(each["start"] for each in series), max(each["end"] for each in series)
+    try:
+        loaded = load_meter(files, read_options)
+    except FileFault as fault:
+        raise fault.named(title_of(files)) from None
+    meter = for_listing(loaded, read_options)
+    site, site_warnings = _site(loaded, read_options)
+    plan, totals_kwh = (site.plan, _totals_kwh(site)) if site else (None, {})
+    warnings = list(dict.fromkeys(meter.warnings + site_warnings))
+    notes = list(dict.fromkeys(meter.notes + (site.notes if site else [])))
+    start = min(each.starts[0] for each in meter.series)
+    end = max(each.end for each in meter.series)
     if as_json:
-        about = {"format": meter.format, "step_minutes": meter.step_minutes}
-        print_json({**about, "start": start, "end": end, "series": series, "notes": meter.notes})
+        print_json(
+            {
+                "format": meter.format,
+                "step_minutes": meter.step_minutes,
+                "start": start.isoformat(),
+                "end": end.isoformat(),
+                "series": [each.summary() for each in meter.series],
+                "other_columns": meter.columns,
+                "plan": _plan_json(plan, totals_kwh) if plan else None,
+                "warnings": warnings,
+                "notes": notes,
+            }
+        )
         return
-    span = " to ".join(moment[:16].replace("T", " ") for moment in (start, end))
-    title = f"{file.name}: {meter.format}, {meter.step_minutes:g}-minute intervals, {span}"
+    print_warnings(warnings)
+    title = (
+        f"{files_title(files)}: {meter.format}, {meter.step_minutes:g}-minute intervals, "
+        f"{start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}"
+    )
     headers = "series", "kind", "unit", "total", "mean", "highest", "intervals", "missing"
-    print_table(title, headers, map(_cells, series), text_columns=3)
-    print_lines(*(f"- {note}" for note in meter.notes))
+    print_table(title, headers, map(_cells, meter.series), text_columns=3)
+    if meter.columns:
+        others = (f"{name} ({kind})" for name, kind in meter.columns.items())
+        print_lines(f"Other columns: {', '.join(others)}")
+    if plan:
+        _print_plan(plan, totals_kwh)
+    print_lines(*(f"- {note}" for note in notes))

@@ -29,8 +29,14 @@ _FLAGS = {
     "load": ("NAME", "The series of load or import; A+B adds two."),
     "solar": ("NAME", "The series of solar or export, or none."),
     "price": ("NAME", "The series of prices."),
+    "grid_import": ("NAME", "The series of what the grid supplied, or none."),
+    "grid_export": ("NAME", "The series of what the grid took, or none."),
+    "existing_battery": ("NAME", "The series of a battery that the site has already, or none."),
     "unit": ("UNIT", "For series that state none: kW, kWh, /MWh...; or NAME=UNIT,NAME=UNIT."),
     "time": ("NAME", "The column of timestamps, if there are several."),
+    "start": ("DATE", "For a file with no dates: when its first row begins."),
+    "year": ("YEAR", "For dates with no year: that of the first row."),
+    "interval": ("MINUTES", "For a file with no times: the length of a row."),
     "date_order": ("", "Whether the day or the month comes first."),
     "decimal": ("", "The decimal mark."),
     "stamps": ("", "Which end of its interval a timestamp marks."),
@@ -47,10 +53,9 @@ def read_files(files: Sequence[Path], options: ReadOptions) -> "SiteData":
     """The site in these files. The caller must show its `warnings`."""
     from ..meter import read_site
 
-    (file,) = files
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MeterWarning)
-        return read_site(file, options)
+        return read_site(files, options)
 
 
 def files_title(files: Sequence[Path]) -> str:

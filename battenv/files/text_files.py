@@ -26,7 +26,8 @@ class FileFault(InputError):
         self.line = line
 
     def named(self, path: PathLike) -> InputError:
-        return InputError(f"{path}{f', line {self.line}' if self.line else ''}: {self}")
+        place = f"{path}, line {self.line}" if self.line else path
+        return InputError(f"{place}: {self}")
 
 
 def read_bytes(path: PathLike, max_bytes: int) -> bytes:

@@ -1,11 +1,12 @@
 """Reading meter and price files as utilities export them."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..registry import load_entry
 from .options import MeterWarning, ReadOptions
 
 if TYPE_CHECKING:
+    from .plan import Plan
     from .reader import read_meter
     from .series import Meter, Series
     from .site import SiteData, read_prices, read_site
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Meter",
     "MeterWarning",
+    "Plan",
     "ReadOptions",
     "Series",
     "SiteData",
@@ -24,6 +26,7 @@ __all__ = [
 # They bring pandas, which the command line's help does without.
 _LAZY_MODULES = {
     "Meter": "series",
+    "Plan": "plan",
     "Series": "series",
     "SiteData": "site",
     "read_meter": "reader",
@@ -32,7 +35,7 @@ _LAZY_MODULES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _LAZY_MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return load_entry(f"{__name__}.{_LAZY_MODULES[name]}:{name}")

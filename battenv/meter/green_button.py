@@ -3,22 +3,23 @@
 import calendar
 import io
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
 from xml.etree.ElementTree import Element, ParseError
 
 import numpy as np
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
-from ..arrays import Integers
+from ..arrays import Floats, Integers
 from ..files.text_files import FileFault
+from .headers import NoTable
 from .labels import shown
 from .numbers import MAX_SIZE
-from .series import DAY, HOUR, MAX_ROWS, MAX_SERIES, Column, Readings, Unit
+from .series import DAY, HOUR, MAX_ROWS, MAX_SERIES, OTHER_UNIT, Column, Readings, Unit
 
 _ROLES = {"1": "import", "4": "net", "19": "export"}
-_UNITS: dict[str, Any] = {"72": ("Wh", "energy"), "38": ("W", "power")}
+_UNITS = {"72": Unit("Wh", "energy", 1e-3), "38": Unit("W", "power", 1e-3)}
+_ELECTRICITY = ("", "0", "1", "2")
 _RUNNING_TOTALS = ("1", "3", "9")
 _MAX_DEPTH = 32
 _LAST_SECOND = 5e9
@@ -115,21 +116,37 @@ def _offsets(instants: Integers, zone: dict[str, str]) -> Integers:
     return offsets
 
 
-def _readings(kind: dict[str, str], rows: Any, zone: dict[str, str] | None, name: str) -> Readings:
-    starts, durations = rows[:, 0].astype(np.int64), rows[:, 1].astype(np.int64)
-    unit = Unit("", "other")
-    if kind.get("uom") in _UNITS and kind.get("commodity", "1") in ("", "0", "1", "2"):
-        scale = 10 ** _number(kind, "powerOfTenMultiplier", 12, "0")
-        unit_name, quantity = _UNITS[kind["uom"]]
-        unit = Unit(unit_name, quantity, scale / 1000)
-    role = _ROLES.get(kind.get("flowDirection", "1"))
+def _unit(kind: dict[str, str]) -> Unit:
+    if kind.get("uom") not in _UNITS or kind.get("commodity", "1") not in _ELECTRICITY:
+        return OTHER_UNIT
+    unit = _UNITS[kind["uom"]]
+    return replace(unit, factor=unit.factor * 10 ** _number(kind, "powerOfTenMultiplier", 12, "0"))
+
+
+def _readings(
+    kind: dict[str, str], rows: Floats, zone: dict[str, str] | None, has_energy: bool
+) -> Readings:
+    starts, durations = rows.T[:2].astype(np.int64)
+    unit, role = _unit(kind), _ROLES.get(kind.get("flowDirection", "1"))
+    name = role if role and unit.is_electric else "readings"
+    if unit.quantity == "power" and has_energy:
+        name, unit = "peak demand", OTHER_UNIT
     # Utilities label interval data as running totals often enough that only the data can tell.
     cumulative = None if kind.get("accumulationBehaviour") in _RUNNING_TOTALS else False
     column = Column(name, role, unit, rows[:, 2], cumulative)
-    offsets = 0 * starts if zone is None else _offsets(starts, zone) if zone else None
+    offsets = None
+    if zone is None:
+        offsets = np.zeros_like(starts)
+    elif zone:
+        offsets = _offsets(starts, zone)
     wall = starts if offsets is None else starts + offsets
     return Readings(
-        wall, 0 * starts, (column,), offsets, durations if durations.all() else None, "start"
+        wall,
+        np.zeros_like(starts),
+        (column,),
+        offsets,
+        durations if durations.all() else None,
+        "start",
     )
 
 
@@ -142,7 +159,7 @@ def green_button_readings(text: str, timezone: str | None, notes: list[str]) -> 
         raise FileFault("it is not well-formed XML", error.position[0]) from None
     types = [entry for entry in entries if entry.kind == "ReadingType"]
     by_address = {link: entry for entry in types for link in entry.links.get("self", [])}
-    by_link: dict[str, Any] = {}
+    by_link: dict[str, _Entry] = {}
     for entry in entries:
         related = entry.links.get("related", [])
         if linked := [by_address[link] for link in related if link in by_address]:
@@ -152,15 +169,17 @@ def green_button_readings(text: str, timezone: str | None, notes: list[str]) -> 
         zone = {}
         notes.append("tzOffset is 0, so times are taken as the local clock's (see --timezone)")
 
-    blocks: dict[tuple[int, str], tuple[_Entry, list[Any]]] = {}
+    blocks: dict[tuple[int, str], tuple[_Entry, list[tuple[float, ...]]]] = {}
     for entry in (entry for entry in entries if entry.readings):
         kind = _type_of(entry, types, by_link)
-        meter = "".join(entry.links.get("self", [])[:1]).partition("/MeterReading")
-        blocks.setdefault((id(kind), meter[0] * bool(meter[1])), (kind, []))[1].extend(
-            entry.readings
-        )
-    if not 0 < len(blocks) <= MAX_SERIES:
-        raise FileFault(f"Green Button XML must hold 1 to {MAX_SERIES} series of IntervalReading")
+        link = entry.links.get("self", [""])[0]
+        meter = link.partition("/MeterReading")[0] if "/MeterReading" in link else ""
+        _, rows = blocks.setdefault((id(kind), meter), (kind, []))
+        rows.extend(entry.readings)
+    if not blocks:
+        raise NoTable("it is XML with no IntervalReading, and only Green Button XML is read")
+    if len(blocks) > MAX_SERIES:
+        raise FileFault(f"it has {len(blocks):,} series, and the limit is {MAX_SERIES}")
+    has_energy = any(_unit(kind.values).quantity == "energy" for kind, _ in blocks.values())
     for kind, rows in blocks.values():
-        name = _ROLES.get(kind.values.get("flowDirection", "1"), "readings")
-        yield _readings(kind.values, np.array(rows), zone, name)
+        yield _readings(kind.values, np.array(rows), zone, has_energy)

@@ -2,52 +2,99 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
-from .series import Unit
+from .options import ReadOptions
 
-_OTHER_SPELLINGS = (
-    ("квт", "kw"), ("мвт", "mw"), ("wч", "wh"), ("千瓦时", " kwh"), ("千瓦", " kw"),
-    ("kilowatt", "kw"), ("megawatt", "mw"), ("watt", "w"),
-)  # fmt: skip
-_PER_ENERGY = re.compile(r"(?:/|\bper|\bpro|\bpar|\bpor) ?([km]?)whr?s?\b")
-_AMOUNT = re.compile(r"(?:(k)|\b(m)|\b)w(hr?)?s?\b(?! ?(?:/|per\b) ?(?:m|k?w))")
-_CENTS = re.compile(r"¢|\b(?:c|ct|cts|cents?|centimes?|p|pence|rp|rappen|ore|øre|snt)\b")
-_CURRENCY = re.compile(r"[$€£¥]|\b(?:usd|eur|euro|gbp|chf|aud|cad|nzd|sek|nok|dkk|pln|jpy)\b")
-_SCALES = {"": 1e-3, "k": 1.0, "m": 1e3}
+MAX_LABEL = 200
 
+# OBIS codes, such as 1.8.0, read "1 8 0" once they are folded.
+_OBIS_TAIL = r" (?:[5789]|29) [0-4]\b"
 _WORDS = {
-    "export": r"export|feed ?in|fed in|to grid|einspeis|inject|teruglever|vertid|excedent|surplus"
-    r"|immess|received|returned|\bsold\b|oddan|\bsalg\b|inmatning|売電|上网",
-    "import": r"import|from grid|grid supply|bezug|soutir|afname|\blevering|prel(?:ev|iev)"
-    r"|delivered|purchase|bought|pobr|pobor|uttag|買電",
+    # Where energy goes.
+    "export": r"export|feed ?in|fed in|to (?:the )?grid|einspeis|eingespeist|inject|injec[ac]"
+    r"|terugg?e?lever|vertid|excedent|surplus|immess|received|return|\bsold\b|oddan|\bsalg\b"
+    r"|\bsolgt|eksport|inmatning|innmating|myynti|ins netz|\bgrid out\b|outflow|^as kwh"
+    rf"|grid ms tot ?wh ?out|売電|上网|\b2{_OBIS_TAIL}",
+    "import": r"import|from (?:the )?grid|grid supply|bezug|bezogen|soutir|afname|offtake"
+    r"|\blevering|\bgeleverd|prel(?:ev|iev)|delivered|purchase|bought|pobr|pobor|uttag|vom netz"
+    rf"|\bgrid in\b|inflow|^ae kwh|tot ?wh ?in\b|買電|\b1{_OBIS_TAIL}",
     "solar": r"solar|solai|\bpv|pv\b|photovol|fotovol|generat|generac|gerac|erzeug|ertrag"
-    r"|produ[ckz]|opwek|yield|\bgg\b|выработк|генерац|発電|发电",
-    "net": r"\bnet\b|\bnetto\b|\bgrid\b",
+    r"|produ[ckz]|opwek|opgewekt|tuotanto|yield|\bgg\b|system output|inverter|\bpac\b"
+    r"|tot ?wh ?out|grid ms tot ?w\b|\be (?:total|today|day)\b|выработк|генерац|発電|发电",
+    "net": r"\bnet\b|\bnetto\b|\bgrid\b(?! ms)|\bnetz\b",
     "load": r"load|consum|consom|\bconso\b|usage|\bused?\b|demand|verbrauch|verbruik|\blast\b"
     r"|lastgang|forbruk|forbrug|kulutus|zuzycie|spotreba|fogyaszt|tuketim|carga|\bgc\b|\bcl\b"
+    r"|\bhome\b|\bhouse|\bhaus\b|facility"
     r"|потреблен|расход|κατανάλωση|καταναλωση|使用量|消費|用电|用電|사용량",
+    "grid": r"\b(?:grid|reseau|red|netz)\b",
+    "panels": r"solar|\bpv\b|photovol",
+    "own use": r"self ?(?:consum|use)|own (?:consum|use)|eigenverbr|direktverbr|auto ?cons"
+    r"|zelfverbruik|consumed (?:directly|solar)|direct(?:ly)? consum|(?:solar|pv) (?:used|consum)",
+    "battery": r"batter|powerwall|\bakku|speicher|\baccu\b|\bbess\b|discharg|entlad",
+    "discharge": r"discharg|entlad|ontla[ad]|decharg|descarg|scaric|\bfrom\b|\baus\b|\bout\b"
+    r"|consumed battery",
+    "charge": r"charg|\blad|belad|geladen|opla[ad]|carga|caric|\bto\b|stored|\bin\b(?! [km]?w)",
+    "whole": r"total|gesamt|totaal|overall|facility|\bhome\b|\bhouse\b|\bmains?\b|non shiftable",
+    # What is measured.
     "price": r"price|prix|preis|precio|prezzo|prijs|preco|\bpris|\bcena|lb?mp\b|\brrp\b|\bspot"
     r"|цена|価格|电价",
-    "other": r"cost|kosten|\bcout|montant|betrag|\bimporte\b|\bimporto\b|temp(?!s|o)|humid|volt"
-    r"|\bid\b|quality|status|flag|source|uncert|reactiv|blind|\bk?var?h?\b|factor|\bsoc\b"
-    r"|account|customer|serial|number|postcode|capacity|duration|\bgas\b|\btherms?\b|°|%"
-    r"|\bm/s\b|/m\b|/m2",
+    "not electricity": r"\bga[sz]\b(?!.*electr)|erdgas|aardgas|gasverbr|\btherms?\b|\bccf\b|\bm3\b"
+    r"|rea[ck]?tiv|reattiv|blind|inducti|indutiv|capacit|apparent|\b[km]?va(?:r|rh|h)?\b|\bsoc\b"
+    r"|state of (?:charge|energy)|remaining|\bcosts?\b|kosten|\bco2|irradia|forecast"
+    rf"|\b[3-8]{_OBIS_TAIL}",
+    "other": r"cost|\bcout|montant|betrag|bedrag|\bimporte\b|\bimporto\b|temp(?!s|o)|humid"
+    r"|volt(?!ai)|spannung|spanning|tension|\bhz\b|frequen|\bamp(?:s|ere)|[\[(][vap][\])]| v$"
+    r"|\bcurrent\b(?! (?:power|consum|usage|load|demand|read))|\bwater\b(?! heat)|wasser|albedo"
+    r"|uncert|factor|duration|\bminutes\b|°|%|\bm/s\b|/m\b|/m2",
+    "peak": r"\bmax|\bmin(?:imum)?\b(?<!\d min)|(?<!off )(?<!on )peak (?:demand|power|load)"
+    r"|piekvermogen",
+    "direct current": r"\bdc\b|\bdcms\b|\bpdc",
     "register": r"register|cumul|kumul|acumul|zahlerstand|zaehlerstand|meterstand|\bindex\b"
     r"|meter read|counter|lifetime|totali[sz]er|показани",
+    "daily": r"today|daily|\bday\b|\btages|heute|vandaag",
+    # The other columns of a table.
     "time": r"time|date|datum|zeit|horodat|fecha|\bdata\b|tijd|epoch|\bts\b|start|stamp",
+    "bookkeeping": r"revis|creat|updat|modif|publish|download|export|upload|insert|process|bill"
+    r"|invoice|version",
     "end": r"\bend(?:e|ing)?\b|\bto\b|\bbis\b|\bfin\b|\bfine\b|\beind|\btot\b|\btill?\b|hasta"
     r"|\bhe\b|\bslut|until",
     "start": r"start|begin|\bfrom\b|\bvon\b|debut|inicio|inizio|\bvan\b|\bfra\b|desde",
     "numbered": r"hour|\bhr\b|\bhe\b|period|interval|stunde|heure|\bhora\b|\bora\b|\buur\b|godzina",
-    "total": r"total|\bsum|gesamt|totaal|average|mean|minimum|maximum|итого|合計",
+    "total": r"total|\bsum|\bsomme|gesamt|totaal|yhteensa|average|mean|minimum|maximum|итого|合計",
     "channel": r"entity|sensor|channel|statistic",
-    "identifier": r"\bid\b|ptid|customer|account|serial|\bnmi\b|mpan|\bprm\b"
-    r"|^meter$|^channel$|^site$",
+    "direction": r"^type$|(?:usage|read|reading|energy|flow) type|direction|richt[iu]ng|register",
+    "identifier": r"\bid\b|ptid|esiid|customer|account|serial|number|nummer|\bnr\b|postcode"
+    r"|\b(?:nmi|mpan|mprn|prm|pdl|pod|ean|cups|gsrn)\b|zahlpunkt|^meter$|^channel$|^site$",
+    "flag": r"quality|kvalit|qualit|status|flag|source|estimated(?! cost)|day type|weekday|\bdst\b"
+    r"|holiday|^(?:tariff?|tarief|rate|tou|year|month|day|week|hour|minute|interval|period)$",
 }
 _PATTERNS = {name: re.compile(words) for name, words in _WORDS.items()}
-MAX_LABEL = 200
+
+_NODES = {
+    "solar": "solar|pv|system",
+    "grid": "grid",
+    "battery": "battery|powerwall",
+    "load": "home|house|load",
+}
+_ANY_NODE = "|".join(_NODES.values())
+_FLOW = re.compile(rf"\b({_ANY_NODE})(?: energy| power)? (?:to|2|>) (?:the )?({_ANY_NODE})\b")
+_SIGNED_IMPORT = re.compile(r"(?<![\w+])(?:[AP]\+|\+[AP])(?!\w)")
+_SIGNED_EXPORT = re.compile(r"(?<![\w-])(?:[AP]-|-[AP])(?!\w)")
+
+#: Words that tell apart the tariff registers, phases or circuits of one meter.
+_REGISTER_MARK = re.compile(
+    r"\b(?:(?:t|f|p|l|tarif+|tarief|rate|phase|fase|zone|register) ?[1-6]|phase [abc]|[hn]t|h[pc]"
+    r"|(?:off|on|mid|super off) ?peak|peak|shoulder|day|night|dag|nacht|tag|natt?|dal|piek"
+    r"|(?:low|high|normal|laag|hoog|normaal|hoch|nieder)(?: ?tari[ef]+)?|daltarief|pleines|creuses"
+    r"|punta|llano|valle|ponta|cheias?|vazio|general ?(?:usage)?|controlled ?(?:load)?|gc|cl)\b"
+    r"|\([abc]\)"
+)
+_OBIS = re.compile(r"(?:\b1 \d:)?\b[12] (?:[89]|29) ([0-4])\b")
+_LONE_DIGIT = re.compile(r"(?<!\d)[1-9](?!\d)")
 
 
+@lru_cache(4096)
 def folded(text: str) -> str:
     """Lower case, without accents, and with spaces between words."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])(?<!k)", " ", text[:MAX_LABEL])
@@ -60,53 +107,75 @@ def says(text: str, topic: str) -> bool:
     return bool(_PATTERNS[topic].search(folded(text)))
 
 
-def role_of(text: str) -> str | None:
-    if says(text, "solar") and says(text, "load") and not says(text, "export"):
-        return "net" if says(text, "net") else None  # "solar used on site" is neither
-    if says(text, "import") and says(text, "export"):
-        return "net"
-    if says(text, "load") and re.search(r"\b(grid|reseau|red)\b", folded(text)):
-        return "import"
-    return next(
-        (role for role in ("export", "import", "solar", "net", "load") if says(text, role)), None
-    )
-
-
-def unit_of(text: str) -> Unit | None:
-    """The unit that a header states. One that is not of energy or its price is `other`."""
-    words = folded(text)
-    for spelling, usual in _OTHER_SPELLINGS:
-        words = words.replace(spelling, usual)
-    words = re.sub(r"ws? ?(?:hours?|stunden?|h|ч)\b", "wh", words)
-    words = re.sub(r"\b([km]) (?=wh?\b)", r"\1", words)
-    per, amount = _PER_ENERGY.search(words), _AMOUNT.search(words)
-    is_money = says(text, "price") or _CURRENCY.search(words)
-    if per or (amount and amount[3] and is_money):
-        prefix = per[1] if per else amount and (amount[1] or amount[2])
-        cents = bool(_CENTS.search(words))
-        name = f"{'cents' * cents}/{_prefix_text(prefix)}Wh"
-        return Unit(name, "price", (0.01 if cents else 1.0) / _SCALES[prefix or ""])
-    if amount and not re.search(r"reactiv|blind|capacity|\bsoc\b|\bgas\b", words):
-        prefix = amount[1] or amount[2] or ""
-        name = f"{_prefix_text(prefix)}W{'h' * bool(amount[3])}"
-        return Unit(name, "energy" if amount[3] else "power", _SCALES[prefix])
-    if not says(text, "price") and (says(text, "other") or is_money):
-        return Unit("", "other")
+def flow_of(text: str) -> tuple[str, str] | None:
+    """The source and the sink of a series such as "PV to battery", which is part of two totals."""
+    if found := _FLOW.search(folded(text)):
+        source, sink = (
+            next(node for node, words in _NODES.items() if re.fullmatch(words, word))
+            for word in found.groups()
+        )
+        return source, sink
+    if says(text, "own use"):
+        return "solar", "load"
+    if says(text, "battery") and says(text, "grid"):
+        is_outward = says(text, "export") or "discharg" in folded(text)
+        return ("battery", "grid") if is_outward else ("grid", "battery")
     return None
 
 
-def _prefix_text(prefix: str | None) -> str:
-    return "M" if prefix == "m" else prefix or ""
+def role_of(text: str) -> str | None:
+    """load, solar, import, export, net, charge, discharge, battery or flow, if the words tell."""
+    if flow_of(text):
+        return "flow"
+    if says(text, "battery"):
+        ways = [way for way in ("discharge", "charge") if says(text, way)]
+        is_signed = not ways or "/" in text
+        return "battery" if is_signed else ways[0]
+    imports = says(text, "import") or bool(_SIGNED_IMPORT.search(text))
+    exports = says(text, "export") or bool(_SIGNED_EXPORT.search(text))
+    if (imports and exports) or "to/from" in folded(text):
+        return "net"
+    if exports:
+        return "export"
+    if says(text, "solar") and says(text, "load"):
+        if "production usage" in folded(text):
+            return "solar"
+        return "net" if says(text, "net") else None
+    if says(text, "panels"):
+        return "solar"
+    if imports or (says(text, "load") and says(text, "grid")):
+        return "import"
+    return next((role for role in ("solar", "net", "load") if says(text, role)), None)
 
 
-def bare_unit(text: str) -> Unit | None:
-    """The unit of a cell that holds little else: "kWh", "[W]", "Unit: kW", "EUR/MWh"."""
-    words = re.sub(r"^(?:units?|uom|unite|einheit|unidad|eenheid|values in)\b:?", "", folded(text))
-    words = words.strip(" :[]()")
-    unit = unit_of(words) if len(words) <= 16 else None
-    if unit is None or unit.quantity == "other":
+def register_stem(name: str, numbered: bool) -> str | None:
+    """What the registers of one meter share of their names: "import" of "Import T1".
+
+    None if the name marks no register. A bare digit is such a mark only if `numbered`.
+    """
+    words = folded(name)
+    if code := _OBIS.search(words):
+        return None if code[1] == "0" else "obis"
+    if not (_REGISTER_MARK.search(words) or (numbered and _LONE_DIGIT.search(words))):
         return None
-    return unit if unit.quantity == "price" or len(words) <= 4 or "watt" in words else None
+    stem = _LONE_DIGIT.sub(" ", _REGISTER_MARK.sub(" ", words))
+    return " ".join(re.findall(r"\w+", stem))
+
+
+def is_chosen(name: str, options: ReadOptions) -> bool:
+    """Whether the user has named this series in an option."""
+    choices = (
+        options.load,
+        options.solar,
+        options.price,
+        options.grid_import,
+        options.grid_export,
+        options.existing_battery,
+        options.unit,
+    )
+    given = [choice for choice in choices if choice]
+    pieces = [piece for choice in given for piece in re.split("[+,=]", choice)]
+    return folded(name) in map(folded, given + pieces)
 
 
 def shown(text: str) -> str:

@@ -9,12 +9,36 @@ import numpy as np
 
 from ..arrays import Floats
 from ..files.text_files import FileFault
-from .labels import bare_unit, shown
+from .labels import shown
 from .numbers import parse_numbers
-from .series import DAY, HOUR, MAX_ROWS, MAX_SERIES, MINUTE, Column, Readings, Unit, counted
+from .series import (
+    DAY,
+    HOUR,
+    MAX_ROWS,
+    MAX_SERIES,
+    MINUTE,
+    OTHER_UNIT,
+    Column,
+    Readings,
+    Unit,
+    counted,
+)
 from .stamps import parse_stamps
+from .units import bare_unit
 
 _ROLES = {"E": "import", "B": "export"}
+_CHANNEL_FIELDS = (
+    "kind",
+    "nmi",
+    "setup",
+    "register",
+    "suffix",
+    "stream",
+    "meter",
+    "unit",
+    "minutes",
+)
+_MARKET_OFFSET = 10 * HOUR
 _OPENING = re.compile(
     r'^"?(?:100"?([,;\t]) ?"?NEM12|200"?([,;\t])(?:.*\n)+?"?300\W+\d{8})', re.I | re.M
 )
@@ -31,7 +55,7 @@ class _Channel:
 
 def nem12_separator(text: str) -> str | None:
     found = _OPENING.search("\n".join(text[:4096].split("\n")[:12]))
-    return found and (found[1] or found[2])
+    return (found[1] or found[2]) if found else None
 
 
 def _day_values(record: list[str], count: int, line: int) -> Floats:
@@ -70,11 +94,13 @@ def nem12_readings(
             raise FileFault("it is not a NEM12 record", line) from None
         kind = record[0] if record else ""
         if kind == "200":
-            minutes = record[8] if len(record) > 8 else ""
-            if not re.fullmatch(r"[1-9][0-9]?", minutes) or DAY % (int(minutes) * MINUTE):
+            details = dict(zip(_CHANNEL_FIELDS, record, strict=False))
+            minutes = details.get("minutes", "")
+            if not re.fullmatch(r"0{0,2}[1-9][0-9]?", minutes) or DAY % (int(minutes) * MINUTE):
                 raise FileFault("a 200 record's ninth field must be the interval in minutes", line)
-            unit, count = bare_unit(record[7]) or Unit("", "other"), DAY // MINUTE // int(minutes)
-            channel = channels.setdefault((record[1], record[4]), _Channel(record[4], unit))
+            unit, count = bare_unit(details["unit"]) or OTHER_UNIT, DAY // MINUTE // int(minutes)
+            suffix = details["suffix"]
+            channel = channels.setdefault((details["nmi"], suffix), _Channel(suffix, unit))
             if channel.unit != unit or len(channels) > MAX_SERIES:
                 raise FileFault("a channel changes its unit, or there are too many", line)
         elif kind == "300":
@@ -98,4 +124,6 @@ def nem12_readings(
     for (meter, suffix), channel in channels.items():
         if channel.days:
             found = _readings(shown(f"{meter} {suffix}" if several else suffix), channel)
-            yield replace(found, offsets=0 * found.wall + 10 * HOUR) if zone else found
+            yield (
+                replace(found, offsets=np.full_like(found.wall, _MARKET_OFFSET)) if zone else found
+            )

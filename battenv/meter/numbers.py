@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,12 +10,12 @@ import pandas as pd
 from ..arrays import Flags, Floats
 from ..files.text_files import FileFault
 from .labels import shown
+from .series import Cells
 
 MAX_SIZE = 1e15
-MISSING = {
-    "", "-", "--", "–", "—", "?", "na", "n/a", "n/e", "#n/a", "#nv", "nan", "none", "null",
-    "missing", "unavailable", "unknown",
-}  # fmt: skip
+_DASHES = {"", "-", "--", "---", "–", "—", "?"}
+MISSING = _DASHES | {"na", "n/a", "n/e", "n.a.", "n.v.t.", "#n/a", "#nv", "nan", "none", "null"}
+MISSING |= {"missing", "no data", "unavailable", "unknown"}
 _SIGN = r"(?:[A-Z]{0,2}[$€£¥₹¢]|USD|EUR|GBP|CHF|AUD|kr\.?|zł)"
 _NUMBER = re.compile(
     rf"(?P<bracket>\()?(?P<sign>[-+])?{_SIGN}?(?P<inner>-)?"
@@ -25,6 +24,7 @@ _NUMBER = re.compile(
     re.ASCII,
 )
 _SPACING = {**dict.fromkeys(map(ord, " \t\u00a0\u2009\u202f'’")), 0x2212: "-", 0x2013: "-"}
+_OTHER_MARK = {".": ",", ",": "."}
 _GROUPED = {
     mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"
 }
@@ -45,7 +45,7 @@ def _mark_shown_by(digits: str) -> str | None:
     if len(set(marks)) == 2:
         return marks[-1]
     if len(marks) > 1:
-        return ".,"[marks[0] == "."] if _GROUPED[marks[0]].fullmatch(digits) else None
+        return _OTHER_MARK[marks[0]] if _GROUPED[marks[0]].fullmatch(digits) else None
     if not marks:
         return None
     return "?" if _GROUPED[marks[0]].fullmatch(digits) else marks[0]
@@ -76,7 +76,7 @@ def _value(cell: str, mark: str) -> tuple[float, str] | None:
         return np.nan, ""
     if (parts := _parts(cell)) is None:
         return None
-    grouping = ".,"[mark == "."]
+    grouping = _OTHER_MARK[mark]
     whole, _, fraction = parts["digits"].partition(mark)
     if (grouping in whole and not _GROUPED[grouping].fullmatch(whole)) or (
         fraction and not fraction.isdigit()
@@ -96,7 +96,7 @@ class Numbers:
     suffixes: frozenset[str]
 
 
-def _plain_values(cells: Any, mark: str) -> Floats | None:
+def _plain_values(cells: Cells, mark: str) -> Floats | None:
     """The quick way, for cells that are nothing but numbers."""
     text = "\n".join(cells)
     if not _PLAIN[mark].fullmatch(text) or text.count("\n") != len(cells) - 1:
@@ -107,7 +107,7 @@ def _plain_values(cells: Any, mark: str) -> Floats | None:
         return None
 
 
-def parse_numbers(cells: Any, mark: str) -> Numbers:
+def parse_numbers(cells: Cells, mark: str) -> Numbers:
     codes, distinct = pd.factorize(cells)
     values, suffixes = _plain_values(distinct, mark), set[str]()
     unreadable = np.zeros(len(distinct), dtype=bool)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..files.text_files import FileFault
+from .labels import says
 from .series import DAY, Column, counted
 
 #: A glitch that climbs back gradually, or a spike, lasts no more rows than this.
@@ -57,7 +57,27 @@ def cleaned(values: Floats) -> tuple[Integers, Floats, int]:
     return np.array(kept), totals, int((rises < 0).sum())
 
 
-def is_register(column: Column, instants: Integers, chosen: bool | None) -> bool:
+def resets_daily(column: Column, instants: Integers) -> bool:
+    """Whether the values rise through each day and then drop to nothing, as "yield today" does."""
+    given = ~np.isnan(column.values)
+    values, moves = column.values[given], np.diff(column.values[given])
+    falls = np.flatnonzero(moves < 0)
+    if not len(falls) or values.min() < 0 or (moves > 0).sum() < 4 * len(falls):
+        return False
+    are_days_apart = np.diff(instants[given][falls]) > DAY / 2
+    are_resets = values[falls + 1] <= values[falls] / 4
+    is_daily = len(falls) >= np.ptp(instants[given]) / DAY / 2
+    return bool(is_daily and are_days_apart.all() and are_resets.mean() >= 0.9)
+
+
+def never_falls(column: Column) -> bool:
+    """Whether it could be a register that stands still, or nearly, above zero."""
+    values = column.values[~np.isnan(column.values)]
+    return len(values) > 1 and values[-1] > 0 and bool((np.diff(values) >= 0).all())
+
+
+def is_register(column: Column, instants: Integers, chosen: bool | None) -> bool | None:
+    """Whether a column is a running total; None if it cannot be told."""
     if column.unit is not None and column.unit.quantity != "energy":
         return False
     if chosen is not None or column.cumulative is False:
@@ -68,6 +88,8 @@ def is_register(column: Column, instants: Integers, chosen: bool | None) -> bool
     rises, falls = moves[moves > 0], int((moves < 0).sum())
     if column.cumulative:
         return len(values) > 1 and falls <= max(len(rises) / 3, 1)
+    if resets_daily(column, instants):
+        return says(column.name, "daily") or column.role not in (None, "load")
     if len(rises) < 3 or falls > max(len(rises) / 10, 2):
         return False
     kept, _, restarts = cleaned(values)
@@ -78,19 +100,17 @@ def is_register(column: Column, instants: Integers, chosen: bool | None) -> bool
     if days >= 7 and restarts <= days / 30 and len(rises) >= 24:
         return True
     if len(rises) >= 24 and not falls and column.role != "load":
-        raise FileFault(
-            f"{column.name!r} only rises, and may be a running total: "
-            "give --cumulative or --no-cumulative"
-        )
+        return None
     return False
 
 
 def register_notes(name: str, dropped_lines: Integers, restarts: int) -> list[str]:
     notes = [f"{name!r} is a running total, and its rises are used (--no-cumulative changes this)"]
     if dropped_lines.size:
+        place = f", the first on line {dropped_lines[0]}" if dropped_lines[0] else ""
         notes.append(
             f"{name!r}: left out {counted(dropped_lines.size, 'reading')} that broke the rising "
-            f"order, the first on line {dropped_lines[0]}"
+            f"order{place}"
         )
     if restarts:
         notes.append(

@@ -3,11 +3,9 @@
 import numpy as np
 
 from ..arrays import Floats, Integers
-from .registers import cleaned, register_notes
-from .series import HOUR, MINUTE, Column, Series, Unit, counted, runs_of
+from .registers import cleaned, register_notes, resets_daily
+from .series import HOUR, MINUTE, OTHER_UNIT, Column, Series, counted
 from .timeline import Timeline
-
-NO_UNIT = Unit("", "other")
 
 
 def spread(starts: Integers, ends: Integers, amounts: Floats, edges: Integers) -> Floats:
@@ -18,17 +16,26 @@ def spread(starts: Integers, ends: Integers, amounts: Floats, edges: Integers) -
     return np.diff(np.interp(edges, times, totals))
 
 
-def _series(column: Column, line: Timeline, edges: Integers, values: Floats) -> Series:
-    unit = column.unit or NO_UNIT
-    kind = unit.quantity if unit.quantity in ("price", "other") else column.role or "energy"
+def _series(
+    column: Column, line: Timeline, edges: Integers, values: Floats, quantity: str
+) -> Series:
+    unit = column.unit or OTHER_UNIT
     return Series(
-        column.name, kind, unit.name or None, line.local(edges[:-1]), line.step / MINUTE,
-        values * unit.factor, np.zeros(len(values), dtype=bool),
-    )  # fmt: skip
+        name=column.name,
+        kind=(column.role or "energy") if unit.is_electric else unit.quantity,
+        unit=unit.name or None,
+        starts=line.local(edges[:-1]),
+        step_minutes=line.step / MINUTE,
+        values=values * unit.factor,
+        estimated=np.zeros(len(values), dtype=bool),
+        quantity=quantity,
+        source=line.readings.source,
+        fault=column.fault,
+    )
 
 
-def interval_series(column: Column, line: Timeline, notes: list[str]) -> Series:
-    quantity = (column.unit or NO_UNIT).quantity
+def interval_series(column: Column, line: Timeline) -> Series:
+    quantity = column.unit.quantity if column.unit else "unknown"
     # Logged at uneven times, a power holds until the next one, and an energy is since the last.
     marks = line.marks if line.is_regular or quantity != "energy" else "end"
     starts, ends = line.intervals(marks)
@@ -46,25 +53,25 @@ def interval_series(column: Column, line: Timeline, notes: list[str]) -> Series:
         amounts = spread(starts, ends, rates * (ends - starts), edges)
         seconds = line.step if quantity in ("energy", "power") else np.maximum(covered, 1e-9)
         values = np.where(covered > 0.5, amounts / seconds, np.nan)
-    series = _series(column, line, edges, values)
-    gap_starts, gap_ends = runs_of(np.isnan(values))
-    if len(gap_starts) and quantity != "other":
-        missing, first = (gap_ends - gap_starts).sum(), series.starts[gap_starts[0]]
-        notes.append(
-            f"{column.name!r} has no reading for {counted(missing, 'interval')}, "
-            f"in {counted(len(gap_starts), 'gap')} from {first:%Y-%m-%d %H:%M}; "
-            "its total leaves them out"
-        )
-    return series
+    return _series(column, line, edges, values, quantity)
 
 
 def register_series(column: Column, line: Timeline, notes: list[str]) -> Series:
     given = ~np.isnan(column.values)
-    kept, totals, restarts = cleaned(column.values[given])
+    levels = column.values[given]
+    if resets_daily(column, line.instants):
+        rises = np.where(np.diff(levels) < 0, levels[1:], np.diff(levels))
+        kept, totals, restarts = np.arange(len(levels)), np.append(0.0, np.cumsum(rises)), 0
+    else:
+        kept, totals, restarts = cleaned(levels)
     instants = line.instants[given][kept]
     edges = line.edges(int(instants[0]), int(instants[-1]))
     series = _series(
-        column, line, edges, np.diff(np.interp(edges, instants, totals)) * HOUR / line.step
+        column,
+        line,
+        edges,
+        np.diff(np.interp(edges, instants, totals)) * HOUR / line.step,
+        "register",
     )
     notes += register_notes(column.name, np.delete(line.readings.lines[given], kept), restarts)
     unread = np.append(np.diff(instants) > 1.5 * line.step, False) & (np.diff(totals, append=0) > 0)

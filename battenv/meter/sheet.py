@@ -5,29 +5,23 @@ import io
 import re
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Integers
 from ..files.text_files import FileFault
-from .labels import bare_unit, folded, says, shown
-from .numbers import is_number
-from .series import MAX_CELLS, MAX_ROWS, runs_of
+from .headers import NoTable, Rows, first_dated_row, first_undated_row, header_of, is_dated
+from .labels import shown
+from .series import MAX_CELLS, MAX_ROWS, MAX_SERIES, Cells
 from .stamps import stamp_kind
 
 #: The table must begin within this many rows.
 HEAD_ROWS = 200
 MAX_COLUMNS = 3000
+_HEAD_CHARACTERS = 2**22
+_SAMPLE_ROWS = 60
 _SEPARATORS = ("\t", ";", "|", ",")
-_TIME_COLUMNS = 16
-_COUNTED_TIME = re.compile(r"[12]\d{9}(\d{3})?(\.\d*)?|[2-6]\d{4}([.,]\d+)?")
-DATE_PARTS = {
-    "year": ("year", "jahr", "annee", "ano", "anno", "jaar"),
-    "month": ("month", "monat", "mois", "mes", "mese", "maand"),
-    "day": ("day", "tag", "jour", "dia", "giorno", "dag"),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +30,7 @@ class Sheet:
     preamble: list[str]
     headers: list[str]
     #: Rows × columns of strings, without empty rows.
-    cells: Any
+    cells: Cells
     lines: Integers
     separator: str
 
@@ -54,43 +48,14 @@ def check_size(rows: int, columns: int) -> None:
             raise FileFault(f"it has {size:,} {what}, and the limit is {limit:,}")
 
 
-def is_counted_time(header: str, cell: str) -> bool:
-    """Unix time, or a spreadsheet's count of days, under a header that speaks of time."""
-    return bool(_COUNTED_TIME.fullmatch(cell)) and says(header, "time")
+def sample_of(cells: Cells) -> list[str]:
+    """Some cells from all over a column that are not empty."""
+    given = cells[cells != ""]
+    return list(given[np.linspace(0, len(given) - 1, min(len(given), _SAMPLE_ROWS)).astype(int)])
 
 
-def _is_dated(row: list[str]) -> bool:
-    dates = [
-        at for at, cell in enumerate(row[:_TIME_COLUMNS]) if "date" in (stamp_kind(cell) or "")
-    ]
-    return bool(dates) and (len(row) > 1 or "time" in (stamp_kind(row[0]) or ""))
-
-
-def _heads_undated_rows(header: list[str], row: list[str]) -> bool:
-    names = {folded(cell) for cell in header}
-    in_parts = all(names.intersection(words) for words in DATE_PARTS.values())
-    return in_parts or any(map(is_counted_time, header[:_TIME_COLUMNS], row))
-
-
-def first_data_row(rows: list[list[str]]) -> tuple[int, int] | None:
-    """Where the table's body starts among rows that are not empty, and its rows with a number."""
-    dated = np.array([_is_dated(row) for row in rows], dtype=bool)
-    full = [
-        is_dated and any(map(is_number, row)) for is_dated, row in zip(dated, rows, strict=True)
-    ]
-    runs = [(int(start), sum(full[start:end])) for start, end in zip(*runs_of(dated), strict=True)]
-    # A preamble may hold dates too, but hardly two rows in turn with a date and a number.
-    for start, count in runs:
-        if count > 1:
-            return start, sum(full[start:])
-    for start in range(1, len(rows)):
-        if _heads_undated_rows(rows[start - 1], rows[start]):
-            return start, len(rows) - start
-    return max(reversed(runs), key=lambda run: run[1], default=None)
-
-
-def _head(text: str, separator: str) -> list[list[str]]:
-    lines = islice(filter(str.strip, text[: 2**22].split("\n")), HEAD_ROWS)
+def _head(text: str, separator: str) -> Rows:
+    lines = islice(filter(str.strip, text[:_HEAD_CHARACTERS].split("\n")), HEAD_ROWS)
     try:
         rows = [
             next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines
@@ -102,12 +67,15 @@ def _head(text: str, separator: str) -> list[list[str]]:
 
 def _separator(text: str) -> str:
     """The one under which most rows show a date and a number. Commas may be decimals."""
-
-    def rank(separator: str) -> tuple[bool, int]:
-        found = first_data_row(_head(text, separator)) if separator in text[: 2**22] else None
-        return found is not None, found[1] if found else 0
-
-    return max(_SEPARATORS, key=rank)
+    heads = {each: _head(text, each) for each in _SEPARATORS if each in text[:_HEAD_CHARACTERS]}
+    dated = {each: found[1] for each, rows in heads.items() if (found := first_dated_row(rows))}
+    if max(dated.values(), default=0) <= 1:
+        for separator, rows in heads.items():
+            start = first_undated_row(rows)
+            # The header is split too, unless the commas are those of a bare column's decimals.
+            if start is not None and min(len(rows[start]), len(rows[max(start - 1, 0)])) > 1:
+                return separator
+    return max(dated, key=lambda each: dated[each], default=_SEPARATORS[0])
 
 
 def _widest_line(content: bytes, separator: str) -> int:
@@ -128,49 +96,64 @@ def sheet_from_text(text: str) -> Sheet:
     try:
         # A first line of full width keeps pandas from taking a short one for the table's.
         frame = pd.read_csv(
-            io.BytesIO(b"x" + separator.encode() * (width - 1) + b"\n" + content), sep=separator,
-            header=None, names=range(width), dtype=object, na_filter=False, skip_blank_lines=False,
-            skipinitialspace=True, low_memory=False,
-        )  # fmt: skip
+            io.BytesIO(b"x" + separator.encode() * (width - 1) + b"\n" + content),
+            sep=separator,
+            header=None,
+            names=range(width),
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,
+        )
     except pd.errors.ParserError as error:
         place = re.search(r"(?:row|line) (\d+)", str(error))
-        raise FileFault("a quotation mark is never closed", place and int(place[1])) from None
+        raise FileFault(
+            "a quotation mark is never closed", int(place[1]) if place else None
+        ) from None
     cells = frame.to_numpy(copy=True)[1:]
     lines = np.arange(1, len(cells) + 1)
-    if len(cells) < rows - text.endswith("\n"):  # a quoted cell spans lines
+    if len(cells) < text.removesuffix("\n").count("\n") + 1:  # a quoted cell spans lines
         inside = np.array(["".join(row).count("\n") for row in cells])
         lines = lines + np.cumsum(inside) - inside
         for row in np.flatnonzero(inside):
             swallowed = "".join(cells[row]).split("\n", 1)[1]
-            if any(map(_is_dated, _head(swallowed, separator))):
+            if any(map(is_dated, _head(swallowed, separator))):
                 raise FileFault("a quotation mark takes in the rows below it", int(lines[row]))
     return sheet_from_cells(cells, lines, separator)
 
 
-def _header_rows(above: list[list[str]]) -> int:
-    """One, or two where the lower one gives units or what the upper one leaves open."""
-    if len(above) < 2:
-        return len(above)
-    upper, lower = ([cell for cell in row if cell] for row in above[-2:])
-    units = sum(bare_unit(cell) is not None for cell in lower)
-    only_units = units and all(bare_unit(c) or c[0] in "[(" or len(c) < 4 for c in lower)
-    return 2 if only_units and len(upper) >= len(lower) else 1
+def _times_down(cells: Cells) -> Cells | None:
+    """A table with a row for each series and its times across the top, turned the usual way."""
+    is_time = np.array([stamp_kind(cell) == "datetime" for cell in cells[0]])
+    first = int(np.argmax(is_time))
+    if not first or is_time.sum() < 6 or not is_time[first:].all() or len(cells) > MAX_SERIES:
+        return None
+    names = [" ".join(row[:first]) for row in cells[1:]]
+    return np.vstack([np.array(["time", *names], dtype=object), cells[:, first:].T])
 
 
-def sheet_from_cells(cells: Any, lines: Integers, separator: str) -> Sheet:
+def _body_start(head: Rows) -> int:
+    dated = first_dated_row(head)
+    if dated is not None and dated[1] > 1:
+        return dated[0]
+    if (undated := first_undated_row(head)) is not None:
+        return undated
+    if dated is None:
+        raise NoTable(f"found no table of times and numbers in the first {HEAD_ROWS} rows")
+    return dated[0]
+
+
+def sheet_from_cells(cells: Cells, lines: Integers, separator: str) -> Sheet:
     for column in range(cells.shape[1]):
         cells[:, column] = list(map(str.strip, cells[:, column]))
     used = (cells != "").any(axis=1)
     cells, lines = cells[used], lines[used]
+    if len(cells) > 1 and (turned := _times_down(cells)) is not None:
+        cells, lines = turned, np.zeros(len(turned), dtype=np.int64)
     head = cells[:HEAD_ROWS].tolist()
-    if (found := first_data_row(head)) is None:
-        raise FileFault(
-            f"found no table with a date, its year and a number in a row, "
-            f"in the first {HEAD_ROWS} rows"
-        )
-    start = found[0]
-    top = start - _header_rows(head[:start])
-    headers = [" ".join(parts).strip() for parts in zip(*head[top:start], strict=True)]
+    start = _body_start(head)
+    top, headers = header_of(head[:start])
     preamble = [cell for row in head[:top] for cell in row if cell]
     return Sheet(
         preamble, headers or [""] * cells.shape[1], cells[start:], lines[start:], separator

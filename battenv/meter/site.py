@@ -1,4 +1,4 @@
-"""A site's load, solar and price, chosen from a file's series and with its gaps filled."""
+"""A site's load, solar and price, made from its files' series by their plan."""
 
 from dataclasses import dataclass, field, replace
 
@@ -6,25 +6,33 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..errors import InputError, unknown_name
-from ..files.store import PathLike
+from ..errors import InputError
 from ..files.text_files import FileFault
-from .labels import folded, role_of
+from .alignment import aligned, common_clock, seconds_of
+from .candidates import named_series
+from .checks import check_plan
+from .gaps import PartFiller, filled
 from .options import ReadOptions
-from .reader import UNIT_HINT, read_meter
-from .resampling import spread
-from .series import DAY, HOUR, MINUTE, Meter, Series, counted, runs_of
+from .plan import Plan, plan_of
+from .reader import load_meter, warn_of
+from .series import TOLERANCE, Log, Meter, Series, listed, sum_text
+from .sources import Paths, title_of
+from .units import UNIT_HINT
 
-#: Larger gaps are filled only if the user asks.
-MAX_GAP_DAYS, MAX_GAP_SHARE = 7, 0.1
+__all__ = ["SiteData", "aligned", "filled", "read_prices", "read_site", "site_of"]
 
 
 @dataclass(frozen=True, eq=False)
 class SiteData:
     """Equal intervals that follow each other in real time, indexed by their local start.
 
-    `frame` has `load_kw`, `solar_kw` and `filled`. It may have `price_per_kwh`, and `two_way_kw`:
-    what was both imported and exported within an interval, which the net load does not show.
+    `frame` has `load_kw`, `solar_kw` and `filled`. It may also have:
+
+    - `price_per_kwh`;
+    - `two_way_kw`: what was both imported and exported within an interval, which the net load
+      does not show;
+    - `battery_kw`: what a battery that the site has already gave to it (negative when charging).
+      The meter sees `load_kw - solar_kw - battery_kw`.
     """
 
     frame: pd.DataFrame
@@ -32,6 +40,8 @@ class SiteData:
     notes: list[str] = field(default_factory=list)
     #: What may make a result wrong. Show these above it.
     warnings: list[str] = field(default_factory=list)
+    #: Which series the frame was made from, if it was read from files.
+    plan: Plan | None = None
 
     def averaged(self, step_minutes: int) -> "SiteData":
         """The means over longer intervals; a part of one at either end counts as a whole."""
@@ -43,9 +53,9 @@ class SiteData:
                 f"{self.step_minutes:g} minutes, got {step_minutes}"
             )
         starts = self.frame.index.floor(f"{step_minutes}min")
-        is_first = np.append(True, np.diff(_seconds(starts)) != 0)
+        is_first = np.append(True, np.diff(seconds_of(starts)) != 0)
         if step_minutes == 60:  # the two halves of a repeated hour have one start
-            is_first |= np.append(True, np.diff(_seconds(self.frame.index)) < 0)
+            is_first |= np.append(True, np.diff(seconds_of(self.frame.index)) < 0)
         blocks, net_kw = np.cumsum(is_first), self.frame["load_kw"] - self.frame["solar_kw"]
         frame = self.frame.groupby(blocks).mean()
         flows_kw = (each.clip(lower=0).groupby(blocks).mean() for each in (net_kw, -net_kw))
@@ -56,171 +66,134 @@ class SiteData:
         return replace(self, frame=frame, step_minutes=step_minutes, notes=[*self.notes, note])
 
 
-def _seconds(starts: pd.DatetimeIndex) -> np.ndarray:
-    return np.asarray(starts.to_numpy("datetime64[s]").astype(np.int64))
-
-
-def aligned(series: Series, starts: pd.DatetimeIndex, step_minutes: float) -> Floats:
-    """A series' mean over other intervals of the local clock; NaN where it has no reading."""
-    if step_minutes == series.step_minutes and series.starts.equals(starts):
-        return series.values
-    own = pd.Series(series.values, _seconds(series.starts)).dropna().groupby(level=0).mean()
-    firsts, length = own.index.to_numpy(), round(series.step_minutes * MINUTE)
-    lasts = np.minimum(firsts + length, np.append(firsts[1:], firsts[-1] + length))
-    wanted = _seconds(starts)
-    edges = np.column_stack([wanted, wanted + round(step_minutes * MINUTE)]).ravel()
-    covered = spread(firsts, lasts, (lasts - firsts).astype(float), edges)[::2]
-    amounts = spread(firsts, lasts, own.to_numpy() * (lasts - firsts), edges)[::2]
-    return np.where(covered > 0.5, amounts / np.maximum(covered, 0.5), np.nan)
-
-
-def filled(
-    name: str, values: Floats, starts: pd.DatetimeIndex, step_minutes: float, policy: str | None,
-    notes: list[str], is_energy: bool = True,
-) -> Floats:  # fmt: skip
-    """Gaps filled from the past alone, so that no controller learns of the future through one."""
-    missing, step = np.isnan(values), step_minutes * MINUTE
-    if not missing.any():
-        return values
-    firsts, ends = runs_of(missing)
-    longest = np.argmax(ends - firsts)
-    seconds = (ends - firsts)[longest] * step
-    is_large = seconds > MAX_GAP_DAYS * DAY or (missing.mean() > MAX_GAP_SHARE and seconds > HOUR)
-    if missing.all() or (is_large and policy is None):
-        remedy = "give --gaps fill to copy earlier readings, or --gaps zero" * (not missing.all())
-        raise FileFault(
-            f"{name!r} lacks {missing.mean():.0%} of the intervals, with {seconds / DAY:.1f} days "
-            f"from {starts[firsts[longest]]:%Y-%m-%d %H:%M}: {remedy or 'it covers another time'}"
+def _net_kw(plan: Plan, filler: PartFiller, solar_kw: Floats) -> Floats:
+    """A signed grid series as import less export, whichever way the file counts."""
+    net_kw = filler.total(plan.net)
+    is_export = all(each.kind == "export" for each in plan.net)
+    is_dark = solar_kw <= 0 if plan.solar else filler.starts.hour < 4
+    if is_export or (not plan.has_battery and net_kw[is_dark].sum() < 0):
+        filler.log.warnings.append(
+            f"{sum_text(plan.net)} is taken as positive when the site exports, and negative when "
+            "it imports"
         )
-    values = np.nan_to_num(values)
-    day = max(round(DAY / step), 1)
-    for first, end in zip(firsts, ends, strict=True) if policy != "zero" else ():
-        lags = (7 * day, day, 1) if (end - first) * step > HOUR else (1,)
-        if lag := next((lag for lag in lags if lag <= first), 0):
-            values[first:end] = np.resize(values[first - lag : first], end - first)
-    added = f", which adds {values[missing].sum() * step / HOUR:,.3f} kWh" * is_energy
-    source = "with zero" if policy == "zero" else "from earlier readings"
-    notes.append(f"{name!r}: filled {counted(missing.sum(), 'interval')} {source}{added}")
-    return values
+        return -net_kw
+    return net_kw
 
 
-def _named(meter: Meter, names: str, option: str) -> list[Series]:
-    by_name = {folded(each.name): each for each in meter.series}
-    chosen = []
-    for name in [names] if folded(names) in by_name else names.split("+"):
-        if folded(name) not in by_name:
-            known = (each.name for each in meter.series)
-            raise FileFault(str(unknown_name(f"series for --{option}", name, known)))
-        series = by_name[folded(name)]
-        if series.kind == "other" or series.is_energy == (option == "price"):
-            wanted = "a price" if option == "price" else "power or energy"
-            raise FileFault(f"{series.name!r} has no unit of {wanted}: {UNIT_HINT}")
-        chosen.append(series)
-    return chosen
+def _battery_kw(plan: Plan, filler: PartFiller, solar_kw: Floats) -> Floats:
+    """What the battery gave to the site. One signed series is turned so that the sun charges it."""
+    signed_kw = filler.total(plan.battery)
+    if (signed_kw @ solar_kw if solar_kw.any() else signed_kw.sum()) > 0:
+        signed_kw = -signed_kw
+    return signed_kw + filler.one_way(plan.discharge) - filler.one_way(plan.charge)
 
 
-def _only(meter: Meter, option: str, *kinds: str) -> list[Series]:
-    """The one series of the first of these kinds that the file has."""
-    for kind in kinds:
-        found = [each for each in meter.series if each.kind == kind]
-        if len(found) > 1:
-            names = ", ".join(repr(each.name) for each in found[:12])
-            adding = ", or A+B to add them" * (option != "price")
-            raise FileFault(f"the {option} could be any of {names}: give --{option} NAME{adding}")
-        if found:
-            return found
-    return []
+def _columns(plan: Plan, filler: PartFiller) -> dict[str, Floats]:
+    solar_kw = filler.one_way(plan.solar)
+    import_kw = filler.total(plan.grid_import, blank_beside=plan.grid_export)
+    export_kw = filler.one_way(plan.grid_export, blank_beside=plan.grid_import)
+    grid_kw = _net_kw(plan, filler, solar_kw) if plan.net else import_kw - export_kw
+    battery_kw = _battery_kw(plan, filler, solar_kw)
+    columns = {"load_kw": grid_kw + solar_kw + battery_kw, "solar_kw": solar_kw}
+    if plan.load:
+        columns["load_kw"] = filler.total(plan.load)
+    elif not plan.solar:  # export stands in for the solar that is not measured
+        columns = {"load_kw": columns["load_kw"] + export_kw, "solar_kw": export_kw}
+    has_grid = bool(plan.net or plan.grid_import)
+    if plan.load and has_grid:
+        battery_kw = columns["load_kw"] - solar_kw - grid_kw
+    unexplained = np.abs(battery_kw).sum() / max(np.abs(columns["load_kw"]).sum(), 1e-9)
+    if plan.has_battery:
+        columns["battery_kw"] = battery_kw
+        filler.log.warnings.append(
+            "the site has a battery already: a bill is for the grid's flows with it, while "
+            "`site` and `--data` take the load and solar without it"
+        )
+    elif unexplained > TOLERANCE:
+        columns["battery_kw"] = battery_kw
+        filler.log.warnings.append(
+            f"load less solar differs from the grid's flows by {unexplained:.0%} of the load, as a "
+            "battery would make it: a bill follows the grid, while `site` and `--data` take the "
+            "load and solar (--grid-import none bills those too)"
+        )
+    if plan.grid_import and plan.grid_export:
+        columns["two_way_kw"] = np.minimum(import_kw, export_kw).clip(0)
+    return columns
 
 
-def _load_and_solar(meter: Meter, options: ReadOptions) -> tuple[list[Series], ...]:
-    """What adds to the load, what is taken from it, and the solar."""
-    solar = []
-    if options.solar is not None and options.solar != "none":
-        solar = _named(meter, options.solar, "solar")
-    if options.load is not None:
-        return _named(meter, options.load, "load"), [], solar
-    for each in meter.series:
-        lacks_unit = each.unit is None and any(repr(each.name) in note for note in meter.notes)
-        if lacks_unit and options.solar is None and role_of(each.name) == "solar":
-            raise FileFault(f"no unit is stated for {each.name!r}: {UNIT_HINT}")
-    rest = replace(meter, series=tuple(each for each in meter.series if each not in solar))
-    load = _only(rest, "load", "load", "import", "net", "energy")
-    if not load:
-        names = ", ".join(f"{each.name!r} ({each.kind})" for each in meter.series[:12])
-        raise FileFault(f"found no load or import among {names}: give --load NAME")
-    if options.solar is None:
-        solar = _only(meter, "solar", "solar")
-    exports = _only(rest, "solar", "export") if load[0].kind != "load" or not solar else []
-    if not solar:
-        return load, [], exports * (options.solar is None)
-    # Behind a grid meter, the load is what came in, less what went out, plus what was made.
-    is_grid = load[0].kind in ("import", "net") and solar[0].kind != "export"
-    return (load + solar, exports, solar) if is_grid else (load, [], solar)
+def site_of(meter: Meter, options: ReadOptions) -> SiteData:
+    """The site that a meter's series describe. Raises `FileFault` where it has a question."""
+    plan = plan_of(meter, options)
+    plan.check_faults()
+    log = Log(list(meter.notes), list(meter.warnings))
+    starts, step_minutes = common_clock(plan.net or plan.grid_import or plan.load)
+    filler = PartFiller(meter, starts, step_minutes, options.gaps, log)
+    columns = _columns(plan, filler)
+    frame = pd.DataFrame(columns, index=starts)
+    frame.insert(2, "filled", filler.was_filled)
+    if len(plan.price) == 1:
+        frame["price_per_kwh"] = aligned(plan.price[0], starts, step_minutes)
+    log.notes.append(f"{plan} (--load, --solar, --grid-import, --grid-export)")
+    check_plan(plan, log)
+    notes, warnings = (list(dict.fromkeys(each)) for each in (log.notes, log.warnings))
+    return SiteData(frame, step_minutes, notes, warnings, plan)
 
 
-def _site(meter: Meter, options: ReadOptions) -> SiteData:
-    load, exports, solar = _load_and_solar(meter, options)
-    base, notes = load[0], list(meter.notes)
-    clock = base.starts, base.step_minutes
-    was_filled = np.zeros(len(base.starts), dtype=bool)
-    power_kw = {}
-    for each in dict.fromkeys(load + exports + solar):
-        values = aligned(each, *clock)
-        was_filled |= np.isnan(values) | (each.estimated if each is base else False)
-        lost_kwh = each.total_kwh - np.nansum(values) * base.step_minutes / 60
-        if abs(lost_kwh) > 1e-6 * abs(each.total_kwh):
-            notes.append(f"{lost_kwh:,.3f} kWh of {each.name!r} lie outside the load's intervals")
-        values = filled(each.name, values, *clock, options.gaps, notes)
-        if each not in load[:1] and values.max() <= 0 > values.min():
-            values = -values
-            notes.append(f"{each.name!r} is written as negative, and is taken as positive")
-        power_kw[each] = values
+def read_site(path: Paths, options: ReadOptions | None = None) -> SiteData:
+    """A site's load and solar, with gaps filled. Import and export may stand in for them.
 
-    def total(parts: list[Series]) -> Floats:
-        return sum((power_kw[each] for each in parts), np.zeros(len(base.starts)))
+    Args:
+        path: A meter file, a zip of them, or a list of one site's files.
+        options: What the files leave open.
 
-    def names(parts: list[Series]) -> str:
-        return " + ".join(repr(each.name) for each in parts)
+    Returns:
+        The site, with the plan that made it. Each of its `warnings` is also issued as a
+        `MeterWarning`.
 
-    load_text = names(load) + f" − {names(exports)}" * bool(exports)
-    notes.append(f"load is {load_text}, and solar is {names(solar) or 'none'} (--load, --solar)")
-    columns = {
-        "load_kw": total(load) - total(exports),
-        "solar_kw": total(solar),
-        "filled": was_filled,
-    }
-    sent = exports or [each for each in solar if each.kind == "export"]
-    if base.kind == "import" and sent:
-        taken = [each for each in load if each.kind == "import"]
-        columns["two_way_kw"] = np.minimum(total(taken), total(sent)).clip(0)
-    prices = [each for each in meter.series if each.kind == "price"]
-    prices = _named(meter, options.price, "price") if options.price else prices
-    if len(prices) == 1:
-        columns["price_per_kwh"] = aligned(prices[0], *clock)
-    return SiteData(pd.DataFrame(columns, index=base.starts), base.step_minutes, notes)
-
-
-def read_site(path: PathLike, options: ReadOptions | None = None) -> SiteData:
-    """A file's load and solar. A file of import and export gives those in their place."""
+    Raises:
+        InputError: A file cannot be read, or leaves open something that an option settles.
+    """
     options = options or ReadOptions()
     try:
-        return _site(read_meter(path, options), options)
+        site = site_of(load_meter(path, options), options)
     except FileFault as fault:
-        raise fault.named(path) from None
+        raise fault.named(title_of(path)) from None
+    warn_of(path, site.warnings)
+    return site
 
 
-def read_prices(path: PathLike, options: ReadOptions | None = None) -> Series:
-    """A file's price per kWh."""
-    options = options or ReadOptions()
-    meter = read_meter(path, options)
-    try:
-        found = (
-            _named(meter, options.price, "price")
-            if options.price
-            else _only(meter, "price", "price")
-        )
-        if len(found) != 1:
-            raise FileFault(f"it must hold one series of prices: {UNIT_HINT}")
-    except FileFault as fault:
-        raise fault.named(path) from None
+def _one_price(meter: Meter, options: ReadOptions) -> Series:
+    found = tuple(each for each in meter.series if each.kind == "price")
+    if options.price:
+        found = named_series(meter, options.price, "price")
+    if not found:
+        raise FileFault(f"it must hold one series of prices: {UNIT_HINT}")
+    if len(found) > 1:
+        names = listed(repr(each.name) for each in found)
+        raise FileFault(f"the price could be any of {names}: give --price NAME")
+    if found[0].fault:
+        raise found[0].fault
     return found[0]
+
+
+def read_prices(path: Paths, options: ReadOptions | None = None) -> Series:
+    """The price per kWh in a file.
+
+    Args:
+        path: A file of prices, a zip of them, or a list of such files.
+        options: What the files leave open, such as `price` and `unit`.
+
+    Returns:
+        The series, with NaN in its gaps.
+
+    Raises:
+        InputError: A file cannot be read, or does not hold exactly one series of prices.
+    """
+    options = options or ReadOptions()
+    try:
+        meter = load_meter(path, options)
+        prices = _one_price(meter, options)
+    except FileFault as fault:
+        raise fault.named(title_of(path)) from None
+    warn_of(path, meter.warnings)
+    return prices

@@ -5,20 +5,20 @@ each shape, and the digits are then read from their places for all of its cells 
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..arrays import Flags, Integers
 from ..files.text_files import FileFault
 from .labels import folded, shown
-from .series import DAY, HOUR, MINUTE
+from .options import FIRST_YEAR, LAST_YEAR
+from .series import DAY, HOUR, MINUTE, Cells
 
 _MAX_LENGTH = 96
-FIRST_YEAR, LAST_YEAR = 1900, 2200
 _MONTHS = (
     "jan|ene|gen",
     "feb|fev",
@@ -72,15 +72,34 @@ _FIELDS = (
     "zone_hour",
     "zone_minute",
 )
+_YEARLESS = re.compile(
+    r"(?P<date>\d\d?(?P<mark>[-/]|\.(?=\d\d?[. ]))\d\d?|[^\W\d]{3,9}\.? +\d\d?"
+    r"|\d\d?[- ][^\W\d]{3,9})"
+    r"\.?(?:,? +(?P<time>\d\d?(?::\d\d| ?[apAP]).*))?"
+)
+_Field = NDArray[np.int32] | Integers
 _AS_ZERO = str.maketrans("123456789\u00a0\u202f", "000000000  ")
 
-#: Where a moment's digits lie in a cell, by field, and the words that go with them.
-Layout = dict[str, Any]
 
+@dataclass(frozen=True)
+class _Layout:
+    """Where a moment's digits lie in a cell, by field, and the words that go with them."""
 
-def _fields(match: re.Match[str]) -> Layout:
-    found = {name: text for name, text in match.groupdict().items() if text}
-    return {name: match.span(name) if name in _FIELDS else text for name, text in found.items()}
+    places: dict[str, tuple[int, int]] = field(default_factory=dict)
+    words: dict[str, str] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.places)
+
+    @property
+    def has_date(self) -> bool:
+        return "year" in self.places
+
+    def extended(self, match: re.Match[str]) -> "_Layout":
+        found = {name: text for name, text in match.groupdict().items() if text}
+        places = {name: match.span(name) for name in found if name in _FIELDS}
+        words = {name: text for name, text in found.items() if name not in _FIELDS}
+        return _Layout(self.places | places, self.words | words)
 
 
 def _month_named(name: str) -> int | None:
@@ -88,27 +107,27 @@ def _month_named(name: str) -> int | None:
     return next((month for month, starts in names if re.match(starts, folded(name))), None)
 
 
-def _moment(shape: str, at: int, zoned: bool) -> tuple[Layout, int]:
-    layout: Layout = {}
+def _moment(shape: str, at: int, zoned: bool) -> tuple[_Layout, int]:
+    layout = _Layout()
     for pattern in _DATES:
         if (date := pattern.match(shape, at)) and _month_named(date.groupdict().get("name", "jan")):
-            layout, at = _fields(date), date.end()
+            layout, at = layout.extended(date), date.end()
             break
     gap = _BETWEEN.match(shape, at) if layout else None
     for pattern in _TIMES_AFTER_DATE if layout else _TIMES:
         if time := pattern.match(shape, gap.end() if gap else at):
-            layout, at = layout | _fields(time), time.end()
-            if zoned and "year" in layout and (zone := _ZONE.match(shape, at)):
-                layout, at = layout | _fields(zone), zone.end()
+            layout, at = layout.extended(time), time.end()
+            if zoned and layout.has_date and (zone := _ZONE.match(shape, at)):
+                layout, at = layout.extended(zone), zone.end()
             break
     return layout, at
 
 
 @lru_cache(4096)
-def _layouts(shape: str, zoned: bool = True) -> tuple[Layout, Layout] | None:
+def _layouts(shape: str, zoned: bool = True) -> tuple[_Layout, _Layout] | None:
     """A cell's moment and, if it is a range, its end."""
     start, at = _moment(shape, 0, zoned)
-    end: Layout = {}
+    end = _Layout()
     if start and (until := _UNTIL.match(shape, at)):
         end, at = _moment(shape, until.end(), zoned)
         at = at if end else 0
@@ -127,7 +146,18 @@ def stamp_kind(cell: str) -> str | None:
     found = _layouts(_shape(cell)) if 3 <= len(cell) <= _MAX_LENGTH else None
     if found is None or (cell.isdigit() and not re.match(r"(19|20)\d\d(0[1-9]|1[0-2])", cell)):
         return None
-    return "date" * ("year" in found[0]) + "time" * ("hour" in found[0])
+    if not found[0].has_date:
+        return "time"
+    return "datetime" if "hour" in found[0].places else "date"
+
+
+def with_year(cell: str, year: int) -> str | None:
+    """A stamp such as "01/31 24:00:00" or "Jan 1, 12:00 am", with the year that it lacks."""
+    found = _YEARLESS.fullmatch(cell) if len(cell) <= _MAX_LENGTH else None
+    if found is None:
+        return None
+    dated = f"{found['date']}{found['mark'] or ' '}{year} {found['time'] or ''}".strip()
+    return dated if stamp_kind(dated) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,32 +177,33 @@ class _Moments:
 
     def __init__(self, size: int) -> None:
         self.size = size
-        self.fields: dict[str, Any] = {}
+        self.fields: dict[str, NDArray[np.int32]] = {}
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> NDArray[np.int32]:
         return self.fields.setdefault(name, np.zeros(self.size, dtype=np.int32))
 
-    def fill(self, layout: Layout, rows: Integers, digits: Any, firsts: Integers) -> None:
-        for name in layout.keys() & _FIELDS:
+    def fill(
+        self, layout: _Layout, rows: Integers, digits: NDArray[np.uint8], firsts: Integers
+    ) -> None:
+        for name, span in layout.places.items():
             value = np.zeros(len(rows), dtype=np.int32)
-            for place in range(*layout[name]):
-                value = 10 * value + (digits[firsts + place] - 48)
+            for place in range(*span):
+                value = 10 * value + (digits[firsts + place] - ord("0"))
             self[name][rows] = value
-        if "year" in layout:
+        if layout.has_date:
             self["dated"][rows] = 1
-            if np.ptp(layout["year"]) == 2:
+            if np.ptp(layout.places["year"]) == 2:
                 self["year"][rows] += np.where(self["year"][rows] < 70, 2000, 1900)
-        if "name" in layout:
-            self["month"][rows] = _month_named(layout["name"])
-        if "mark" in layout:
-            self["mark"][rows] = ord(layout["mark"])
-        if "half" in layout:
+        if "name" in layout.words:
+            self["month"][rows] = _month_named(layout.words["name"]) or 0
+        if "mark" in layout.words:
+            self["mark"][rows] = ord(layout.words["mark"])
+        if "half" in layout.words:
             hours = self["hour"][rows]
-            self["hour"][rows] = np.where(
-                hours > 12, hours, hours % 12 + 12 * (layout["half"] == "p")
-            )
-        if "sign" in layout or "utc" in layout:
-            self["zone_sign"][rows] = -1 if layout.get("sign") == "-" else 1
+            half_start = 12 if layout.words["half"] == "p" else 0
+            self["hour"][rows] = np.where(hours > 12, hours, hours % 12 + half_start)
+        if "sign" in layout.words or "utc" in layout.words:
+            self["zone_sign"][rows] = -1 if layout.words.get("sign") == "-" else 1
 
     def clock(self) -> tuple[Integers, Flags]:
         seconds = self["hour"].astype(np.int64) * HOUR + self["minute"] * MINUTE + self["sec"]
@@ -183,12 +214,14 @@ class _Moments:
         return self["zone_sign"] * seconds
 
     def dates(self, order: str) -> tuple[Integers, Flags]:
-        day, month = (self["first"], self["second"])[:: 1 if order == "dmy" else -1]
+        day, month = self["first"], self["second"]
+        if order == "mdy":
+            day, month = month, day
         seconds, valid = dates_from(self["year"], self["month"] + month, self["day"] + day)
-        return seconds * self["dated"], valid | (self["dated"] == 0)
+        return np.where(self["dated"], seconds, 0), valid | (self["dated"] == 0)
 
 
-def dates_from(year: Any, month: Any, day: Any) -> tuple[Integers, Flags]:
+def dates_from(year: _Field, month: _Field, day: _Field) -> tuple[Integers, Flags]:
     """Each date's midnight in seconds, and whether there is such a date."""
     months = ((year.astype(np.int64) - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
@@ -196,7 +229,7 @@ def dates_from(year: Any, month: Any, day: Any) -> tuple[Integers, Flags]:
     return days.astype(np.int64) * DAY, valid & (days.astype("datetime64[M]") == months)
 
 
-def _date_order(start: _Moments, cells: Any, notes: list[str]) -> str:
+def _date_order(start: _Moments, cells: Cells, notes: list[str]) -> str:
     open_rows = start["mark"] > 0
     first, second = start["first"][open_rows], start["second"][open_rows]
     if (first == second).all():
@@ -220,7 +253,7 @@ def _date_order(start: _Moments, cells: Any, notes: list[str]) -> str:
     )
 
 
-def _read_fields(cells: Any, zoned: bool) -> tuple[_Moments, _Moments, Flags]:
+def _read_fields(cells: Cells, zoned: bool) -> tuple[_Moments, _Moments, Flags]:
     texts = [cell if len(cell) <= _MAX_LENGTH and "\n" not in cell else "?" for cell in cells]
     joined = "\n".join(texts)
     digits = np.frombuffer(joined.encode("ascii", "replace"), dtype=np.uint8)
@@ -244,7 +277,7 @@ def _zones_are_ends(start: _Moments) -> bool:
     return len(lengths) < len(np.unique(tails))
 
 
-def parse_stamps(cells: Any, date_order: str | None, notes: list[str]) -> Stamps:
+def parse_stamps(cells: Cells, date_order: str | None, notes: list[str]) -> Stamps:
     start, end, readable = _read_fields(cells, zoned=True)
     if _zones_are_ends(start):
         start, end, readable = _read_fields(cells, zoned=False)

@@ -8,12 +8,15 @@ import pandas as pd
 from ..arrays import Integers
 from ..files.text_files import FileFault
 from .clock_changes import clock_changes, offsets_through, zone_offsets
+from .duplicates import without_duplicates
 from .options import ReadOptions
-from .series import DAY, HOUR, MAX_ROWS, MINUTE, Readings, counted, runs_of, time_text
+from .series import DAY, HOUR, MAX_ROWS, MINUTE, Column, Log, Readings, listed, runs_of, time_text
 
 _USUAL_STEPS = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 240, 360, 720, 1440]) * MINUTE
 #: This many equal distances in turn are another interval length, and not so many gaps.
 _STEADY_RUN = 12
+#: A column has an interval of its own if this share of its readings keep to it.
+_STEADY_SHARE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +29,15 @@ class Timeline:
     step: int
     #: Whether readings come at fixed distances, rather than whenever a value changed.
     is_regular: bool
-    marks: str
+    #: Which end of its interval a stamp marks; None until `with_marks` has settled it.
+    marks: str | None
+    #: Whether a clock change falls one step after the hour, as it does between stamps of ends.
+    changes_late: bool
     zone: str | None
 
-    def intervals(self, marks: str) -> tuple[Integers, Integers]:
+    def intervals(self, marks: str | None) -> tuple[Integers, Integers]:
         """The start and the end of each reading's interval."""
-        instants, forwards = self.instants, marks == "start"
+        instants, forwards = self.instants, marks != "end"
         distances = np.diff(instants)
         room = np.append(distances, 2**40) if forwards else np.append(2**40, distances)
         lengths = self.readings.durations
@@ -112,7 +118,9 @@ def _tidied(readings: Readings, notes: list[str]) -> Readings:
     if (moves < 0).sum() > (moves > 0).sum():
         readings = readings.take(slice(None, None, -1))
     if (lengths := readings.durations) is not None:
-        lengths = lengths + (lengths % MINUTE == 59) + MINUTE * (lengths % 300 == 240)
+        # Some intervals are written to end a second, or a minute, before the next one starts.
+        lengths = np.where(lengths % MINUTE == MINUTE - 1, lengths + 1, lengths)
+        lengths = np.where(lengths % (5 * MINUTE) == 4 * MINUTE, lengths + MINUTE, lengths)
         usual = _commonest(lengths)[0]
         # An end on the other side of a clock change is an hour out.
         is_out = (lengths <= 0) | (np.abs((lengths - usual + HOUR) % DAY - HOUR) == HOUR)
@@ -129,90 +137,88 @@ def _tidied(readings: Readings, notes: list[str]) -> Readings:
     return readings
 
 
-def _marks(wall: Integers, step: int, changes: list[tuple[int, int]]) -> tuple[str, str]:
-    """Which end of its interval a stamp marks, where the file does not say, and the evidence."""
-    if changes and step < HOUR:
-        return "end" if changes[0][0] % HOUR == step else "start", "as the clock change shows"
-    if step < DAY and wall.min() % DAY == step and wall.max() % DAY == 0:
-        return "end", "since they then make whole days"
-    return "start", "since nothing says otherwise"
-
-
-def _without_duplicates(
-    readings: Readings, instants: Integers, policy: str | None, notes: list[str]
-) -> tuple[Readings, Integers]:
-    """Sorted readings with one row for each instant, and the rows that were kept."""
-    is_first = np.diff(instants, prepend=instants[0] - 1) > 0
-    kept = np.flatnonzero(is_first)
-    if is_first.all():
-        return readings, kept
-    table = pd.DataFrame({at: column.values for at, column in enumerate(readings.columns)})
-    groups = table.groupby(instants)
-    differs = (groups.transform("max") > groups.transform("min")).any(axis=1).to_numpy()
-    if differs.any() and policy is None:
-        row = np.argmax(differs)
-        other = f" here and on line {readings.lines[row + 1]}" * bool(readings.lines[row])
-        raise FileFault(
-            f"{time_text(readings.wall[row])} has different readings{other}: "
-            "give --duplicates first, last, mean or sum",
-            int(readings.lines[row]),
+def _clock_offsets(
+    wall: Integers, step: int, zone: str | None, notes: list[str]
+) -> tuple[Integers, bool]:
+    """How far the local clock has moved by each stamp, and whether it moves a step late."""
+    changes = clock_changes(wall, step, zone)
+    if changes:
+        days = listed(time_text(first)[:10] for first, _ in changes)
+        notes.append(
+            f"the clock changes on {days}: "
+            "a skipped hour is no gap, and a repeated one counts twice"
         )
-    merged = groups.sum(min_count=1) if policy == "sum" else groups.agg(policy or "first")
-    row = np.argmin(is_first)
-    fate = f"merged by --duplicates {policy}" if policy else "dropped as exact duplicates"
-    notes.append(
-        f"{counted(len(instants) - len(kept), 'row')} repeated a time and were {fate}, "
-        f"the first at {time_text(readings.wall[row])}"
-    )
-    columns = tuple(
-        replace(c, values=merged[at].to_numpy()) for at, c in enumerate(readings.columns)
-    )
-    return replace(readings.take(kept), columns=columns), kept
+    return offsets_through(wall, changes), any(first % HOUR == step for first, _ in changes[:1])
 
 
-def timeline_of(readings: Readings, options: ReadOptions, notes: list[str]) -> Timeline:
-    readings = _tidied(readings, notes)
-    wall, offsets, changes = readings.wall, readings.offsets, []
+def timeline_of(readings: Readings, options: ReadOptions, log: Log) -> Timeline:
+    readings = _tidied(readings, log.notes)
+    wall, offsets, changes_late = readings.wall, readings.offsets, False
     step, is_regular = _step_of(wall if offsets is None else wall - offsets, readings.durations)
     zone = options.timezone if offsets is not None else None
-    if offsets is None:
-        changes = clock_changes(wall, step, options.timezone) if is_regular else []
-        offsets = offsets_through(wall, changes)
-        if changes:
-            days = ", ".join(time_text(first)[:10] for first, _ in changes[:4])
-            notes.append(
-                f"the clock changes on {days}{' and later' * (len(changes) > 4)}: "
-                "a skipped hour is no gap, and a repeated one counts twice"
-            )
-    elif zone is None and not offsets.any():
-        notes.append("times are in UTC (--timezone gives the local clock, which tariffs follow)")
-
-    marks = "start" if readings.durations is not None else options.stamps or readings.marks
-    if marks is None:
-        marks, reason = _marks(wall, step, changes)
-        if is_regular:
-            notes.append(f"stamps mark each interval's {marks}, {reason} (--stamps changes this)")
-    if step >= DAY:
-        offsets, zone = 0 * wall, None  # every day counts as 24 hours
+    if offsets is None and is_regular:
+        offsets, changes_late = _clock_offsets(wall, step, options.timezone, log.notes)
+    elif offsets is not None and zone is None and not offsets.any():
+        log.notes.append(
+            "times are in UTC (--timezone gives the local clock, which tariffs follow)"
+        )
+    if offsets is None or step >= DAY:
+        offsets, zone = np.zeros_like(wall), None  # every day counts as 24 hours
     instants = wall - offsets
     if (np.diff(instants) < 0).any():
-        notes.append("the rows were not in order of time, and are sorted")
+        log.notes.append("the rows were not in order of time, and are sorted")
     order = np.argsort(instants, kind="stable")
-    readings, kept = _without_duplicates(
-        readings.take(order), instants[order], options.duplicates, notes
+    readings, kept = without_duplicates(
+        readings.take(order), instants[order], options.duplicates, log
     )
     instants, offsets = instants[order][kept], offsets[order][kept]
-    line = Timeline(readings, instants, offsets, step, is_regular, marks, zone)
-    if not is_regular:
-        notes.append(
-            f"readings come at uneven times, and are put on {step / MINUTE:g}-minute steps"
-        )
-        return line
+    if changes_late:  # the stamp at the change is on the old clock, and what follows on the new
+        offsets = np.append(offsets[1:], offsets[-1])
+    marks = "start" if readings.durations is not None else options.stamps or readings.marks
+    line = Timeline(readings, instants, offsets, step, is_regular, marks, changes_late, zone)
     starts, ends = line.intervals(marks)
-    lengths = np.unique(ends - starts)
-    if len(lengths) > 1:
-        notes.append(
-            f"intervals last from {lengths[0] / MINUTE:g} to {lengths[-1] / MINUTE:g} minutes, "
-            f"and are put on {step / MINUTE:g}-minute steps"
-        )
+    shortest, longest = (ends - starts).min() / MINUTE, (ends - starts).max() / MINUTE
+    steps = f"and are put on {step / MINUTE:g}-minute steps"
+    if not is_regular:
+        log.notes.append(f"readings come at uneven times, {steps}")
+    elif shortest < longest:
+        log.notes.append(f"intervals last from {shortest:g} to {longest:g} minutes, {steps}")
     return line
+
+
+def with_marks(lines: list[Timeline], span: tuple[int, int], notes: list[str]) -> list[Timeline]:
+    """One file's timelines, with the same end of the interval for all that do not state theirs.
+
+    Args:
+        lines: The file's timelines.
+        span: Its first and its last stamp.
+        notes: Takes the choice, with its reason.
+    """
+    unstated = [line for line in lines if line.marks is None and line.is_regular]
+    first, last = span
+    marks, reason = "start", "since nothing says otherwise"
+    if any(line.changes_late for line in unstated):
+        marks, reason = "end", "as the clock change shows"
+    elif last % DAY == 0 and any(first % DAY == line.step for line in unstated):
+        marks, reason = "end", "since they then make whole days"
+    if unstated:
+        notes.append(f"stamps mark each interval's {marks}, {reason} (--stamps changes this)")
+    return [replace(line, marks=marks) if line in unstated else line for line in lines]
+
+
+def by_step(readings: Readings) -> list[Readings]:
+    """The columns grouped by their own interval, as an hourly one beside quarter-hours needs."""
+    table_step: int | None = None
+    groups: dict[int | None, list[Column]] = {}
+    for column in readings.columns:
+        given, own_step = ~np.isnan(column.values), None
+        if not given.all() and len(distances := _distances(readings.wall[given])) > 1:
+            table_step = table_step or _step_of(readings.wall, readings.durations)[0]
+            step, share = _commonest(distances)
+            if step != table_step and share >= _STEADY_SHARE and step in _USUAL_STEPS:
+                own_step = step
+        groups.setdefault(own_step, []).append(column)
+    return [
+        replace(readings, columns=tuple(columns), durations=None if step else readings.durations)
+        for step, columns in groups.items()
+    ]

@@ -1,11 +1,11 @@
-"""Excel workbooks."""
+"""Excel workbooks, as xlsx or xls."""
 
 import io
+import lzma
 import re
 import zipfile
 import zlib
 from datetime import datetime, time, timedelta
-from typing import Any
 
 import numpy as np
 from python_calamine import CalamineWorkbook
@@ -15,7 +15,15 @@ from ..files.text_files import FileFault
 from .series import MAX_BYTES
 from .sheet import Sheet, check_size, sheet_from_cells
 
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError)
+ARCHIVE_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    RuntimeError,
+    ValueError,
+    OSError,
+)
 
 
 def _check_parts(content: bytes) -> None:
@@ -23,8 +31,6 @@ def _check_parts(content: bytes) -> None:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
             raise FileFault(f"it unpacks to more than the limit of {MAX_BYTES // 2**20} MiB")
-        if "xl/workbook.xml" not in archive.namelist():
-            raise FileFault("it is an archive and not an xlsx workbook: unpack it first")
         for member in archive.infolist():
             part = archive.read(member)
             if b"<!ENTITY" in part:
@@ -36,10 +42,12 @@ def _check_parts(content: bytes) -> None:
 
 
 def _column(letters: bytes) -> int:
-    return sum((code - 64) * 26**place for place, code in enumerate(letters[:6].upper()[::-1]))
+    return sum(
+        (code - ord("A") + 1) * 26**place for place, code in enumerate(letters[:6].upper()[::-1])
+    )
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if isinstance(value, float):
         # A fourth decimal keeps 1.234 from looking like a thousand and more.
         text = repr(value).removesuffix(".0")
@@ -56,7 +64,7 @@ def _text(value: Any) -> str:
     return str(value)
 
 
-def _sheet(book: Any, name: str) -> Sheet:
+def _sheet(book: CalamineWorkbook, name: str) -> Sheet:
     rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False) or [[""]]
     cells = np.array([list(map(_text, row)) for row in rows], dtype=object, ndmin=2)
     return sheet_from_cells(cells, np.arange(1, len(cells) + 1), "")
@@ -66,7 +74,8 @@ def sheet_from_workbook(content: bytes, chosen: str | None) -> Sheet:
     """The one sheet that holds readings."""
     sheets, faults = {}, []
     try:
-        _check_parts(content)
+        if zipfile.is_zipfile(io.BytesIO(content)):
+            _check_parts(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         if chosen is not None and chosen not in book.sheet_names:
             raise FileFault(str(unknown_name("sheet", chosen, book.sheet_names)))
@@ -78,8 +87,10 @@ def sheet_from_workbook(content: bytes, chosen: str | None) -> Sheet:
     except FileFault:
         raise
     except BaseException as error:  # the Rust library's panics are not Exceptions
-        if isinstance(error, _DAMAGE) or re.search("calamine|pyo3", str(type(error).__mro__)):
-            raise FileFault("it is a damaged workbook") from None
+        if isinstance(error, ARCHIVE_DAMAGE) or re.search(
+            "calamine|pyo3", str(type(error).__mro__)
+        ):
+            raise FileFault("it is a damaged or locked workbook") from None
         raise
     tables = {name: sheet for name, sheet in sheets.items() if len(sheet.cells) > 1} or sheets
     if len(tables) > 1:

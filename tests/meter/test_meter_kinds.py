@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from battenv.errors import InputError
-from battenv.meter import ReadOptions, read_meter, read_prices, read_site
+from battenv.meter import MeterWarning, ReadOptions, read_meter, read_prices, read_site
 
 STARTS = pd.date_range("2023-01-12", periods=144, freq="30min")
 ENDS = STARTS + pd.Timedelta("30min")
@@ -133,12 +133,14 @@ def test_workbook_with_real_dates_and_a_cover_sheet(tmp_path):
     [
         table("time,import_kwh,export_kwh", STARTS, KWH, KWH[::-1] / 2),
         table(
-            "time,direction,kWh", STARTS.repeat(2), ["Import", "Export"] * 144,
+            "time,direction,kWh",
+            STARTS.repeat(2),
+            ["Import", "Export"] * 144,
             np.column_stack([KWH, KWH[::-1] / 2]).ravel(),
         ),
     ],
     ids=["columns", "alternating rows"],
-)  # fmt: skip
+)
 def test_import_and_export(file, content):
     totals = {each.kind: each.total_kwh for each in read_meter(file(content)).series}
     assert totals == pytest.approx({"import": KWH.sum(), "export": KWH.sum() / 2})
@@ -174,7 +176,8 @@ def test_gap_is_counted_then_filled_from_the_past_and_reported(file):
     path = file(table("time,load_kw", STARTS[kept], KW[kept]))
     assert read_meter(path).series[0].summary()["missing"] == 4
     assert read_meter(path).series[0].total_kwh == pytest.approx(KWH[kept].sum())
-    site = read_site(path)
+    with pytest.warns(MeterWarning, match="filling that adds"):
+        site = read_site(path)
     assert site.frame["load_kw"].to_numpy()[60:64] == pytest.approx(KW[12:16])
     assert any(
         f"filled 4 intervals from earlier readings, which adds {KWH[12:16].sum():.3f}" in n
@@ -189,6 +192,7 @@ AMBIGUOUS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore::battenv.meter.MeterWarning")
 @pytest.mark.parametrize("flag", AMBIGUOUS)
 def test_ambiguity_names_the_option_that_settles_it(file, flag):
     content, options = AMBIGUOUS[flag]

@@ -35,6 +35,21 @@ def test_prices(cli, data_folder, name, means):
     assert {zone: read[zone] for zone in means} == pytest.approx(means, abs=0.00051)
 
 
+def test_building_with_no_dates(cli, data_folder):
+    path = data_folder / "sites" / "citylearn2022_building_1.csv"
+    found = cli("inspect", path, "--year", 2016, "--unit", "kWh,solar_generation=4*W", "--json")
+    assert found["start"] == "2016-07-31T23:00:00"
+    totals = found["plan"]["load_kwh"], found["plan"]["solar_kwh"]
+    assert totals == pytest.approx((10583.35, 7212.50), abs=0.0051)
+
+
+def test_wind_speed_is_no_energy(cli, data_folder):
+    series = cli("inspect", data_folder / "market" / "tmy3_703165_sand_point_ak.csv", "--json")
+    (wind,) = (each for each in series["series"] if each["name"] == "Wspd (m/s)")
+    assert wind["kind"] == "other"
+    assert (wind["mean"], wind["max"]) == pytest.approx((5.072, 23.7), abs=0.00051)
+
+
 def test_city_load(cli, data_folder):
     path = data_folder / "market" / "nyiso_load_nyc_2019.csv"
     (load,) = (

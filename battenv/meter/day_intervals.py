@@ -1,0 +1,118 @@
+"""A day's intervals as numbers (hour 1 to 24), or as the columns of a table of days."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Integers
+from ..files.text_files import FileFault
+from .clock_changes import change_days
+from .labels import folded, says
+from .numbers import parse_numbers
+from .options import ReadOptions
+from .series import DAY, HOUR, MINUTE
+from .sheet import Sheet
+from .stamps import Stamps, parse_stamps, stamp_kind
+from .units import unit_of
+
+_INTERVALS_A_DAY = (24, 48, 96, 144, 288, 1440)
+_NUMBERED_HEADER = re.compile(r"(\D*?)(\d{1,4})")
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """The time of each row of a sheet, and the columns that gave it."""
+
+    stamps: Stamps
+    columns: tuple[int, ...]
+    marks: str | None = None
+
+
+def whole_numbers(sheet: Sheet, column: int) -> tuple[Integers, Flags]:
+    values = parse_numbers(sheet.cells[:, column], ".").values
+    readable = (values % 1 == 0) & (values >= 0) & (values < 10_000)
+    return np.where(readable, values, 0).astype(np.int64), readable
+
+
+def named_column(sheet: Sheet, names: tuple[str, ...]) -> int | None:
+    return next((at for at, header in enumerate(sheet.headers) if folded(header) in names), None)
+
+
+def numbered_clock(dates: Integers, numbers: Integers, zone: str | None) -> tuple[Integers, int]:
+    """When each day's n-th interval starts, and its length. A day of 23 or 25 hours is seen to."""
+    if numbers.min() > 0:
+        numbers = numbers - 1
+    needed = int(numbers.max()) + 1
+    per_day = next((count for count in _INTERVALS_A_DAY if needed <= count + count // 24), None)
+    if per_day is None:
+        raise FileFault(f"a day cannot have {needed:,} intervals")
+    step = DAY // per_day
+    clock = numbers * step
+    forward, _ = change_days(dates, zone)
+    days, day_of_row = np.unique(dates, return_inverse=True)
+    lengths = np.zeros(len(days), dtype=np.int64)
+    np.maximum.at(lengths, day_of_row, clock + step)
+    has_two = np.bincount(day_of_row, clock == 2 * HOUR) > 0
+    short = (lengths == DAY - HOUR) & np.isin(days, forward) & has_two
+    shifts = HOUR * (short.astype(int) - (lengths > DAY))
+    return clock + np.where(clock >= 2 * HOUR, shifts[day_of_row], 0), step
+
+
+def add_numbered(sheet: Sheet, times: Times, options: ReadOptions) -> Times:
+    """Hours, or a day's intervals, given as whole numbers in a column of their own."""
+    stamps = times.stamps
+    for column, header in enumerate(sheet.headers):
+        if column in times.columns or not says(header, "numbered") or interval_columns(sheet):
+            continue
+        numbers, readable = whole_numbers(sheet, column)
+        readable &= stamps.readable
+        if 2 * readable.sum() <= len(numbers) or not np.ptp(numbers[readable]):
+            continue
+        unit = unit_of(header)
+        counts_rows = not times.columns and (np.diff(numbers[readable]) > 0).all()
+        if counts_rows or (unit and unit.is_electric):
+            continue
+        clock, columns = np.zeros_like(numbers), (*times.columns, column)
+        clock[readable] = numbered_clock(
+            stamps.dates[readable], numbers[readable], options.timezone
+        )[0]
+        if (minutes := named_column(sheet, ("minute", "minutes", "min"))) is not None:
+            clock, columns = clock + MINUTE * whole_numbers(sheet, minutes)[0], (*columns, minutes)
+        marks = "start" if numbers[readable].min() else None
+        return Times(replace(stamps, readable=readable, clock=clock), columns, marks)
+    return times
+
+
+def interval_columns(sheet: Sheet) -> list[int]:
+    """The columns of a table with a row for each day and a column for each interval."""
+    # Clock times go under None, and numbered headers under the words before their number.
+    groups: dict[str | None, list[int]] = {}
+    for column, header in enumerate(sheet.headers):
+        if stamp_kind(header) == "time":
+            groups.setdefault(None, []).append(column)
+        elif numbered := _NUMBERED_HEADER.fullmatch(re.sub(r"[ _]*[(\[].*", "", header)):
+            groups.setdefault(numbered[1].lower(), []).append(column)
+    prefix, columns = max(groups.items(), key=lambda item: len(item[1]), default=("", []))
+    fills_day = any(len(columns) in (count, count + count // 24) for count in _INTERVALS_A_DAY)
+    return columns if fills_day or (prefix is None and len(columns) > 1) else []
+
+
+def interval_clock(
+    headers: list[str], dates: Integers, values: Floats, options: ReadOptions
+) -> Integers:
+    """When each cell of a table of days starts, from the headers of its columns."""
+    if stamp_kind(headers[0]) != "time":
+        numbers = np.array([int(re.findall(r"\d+", header)[0]) for header in headers])
+        clock = np.zeros(values.shape, dtype=np.int64)
+        # The first day's ends are kept, so that empty cells do not change the count of intervals.
+        given = ~np.isnan(values)
+        given[0, [0, max(n for n in _INTERVALS_A_DAY if n <= len(headers)) - 1]] = True
+        rows, columns = np.nonzero(given)
+        clock[given] = numbered_clock(dates[rows], numbers[columns], options.timezone)[0]
+        return clock
+    labels = parse_stamps(np.array(headers, dtype=object), None, [])
+    clock = np.where((labels.clock == 0) & (np.arange(len(headers)) > 0), DAY, labels.clock)
+    if labels.durations is None and (options.stamps == "end" or clock[-1] == DAY):
+        clock = clock - (clock[1] - clock[0])
+    return np.broadcast_to(clock, values.shape)

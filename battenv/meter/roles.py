@@ -1,0 +1,107 @@
+"""The roles that a series' words do not give, and that the series beside it do."""
+
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+
+from .alignment import TINY_KW, added, agree, has_both_signs, is_negative, negated, paired
+from .labels import register_stem, says
+from .options import ReadOptions
+from .series import Log, Series, sum_text
+
+#: Nothing is taken from the grid in at least this share of the intervals of highest export.
+_IDLE_SHARE = 0.5
+
+Kinds = dict[Series, str]
+
+
+def _of_kind(kinds: Kinds, *wanted: str) -> list[Series]:
+    return [series for series, kind in kinds.items() if kind in wanted]
+
+
+def _stops_for(taken: list[Series], given: list[Series]) -> bool:
+    """Whether one flow stops when the other is high, as the two ways through a meter do."""
+    inward, outward = paired(added(taken), added(given))
+    outward = np.abs(outward)
+    if not (outward > TINY_KW).any():
+        return False
+    is_high = outward >= np.quantile(outward[outward > TINY_KW], 0.75)
+    return bool(np.mean(np.abs(inward[is_high]) <= TINY_KW) > _IDLE_SHARE)
+
+
+def _find_unnamed_directions(kinds: Kinds, log: Log) -> None:
+    """Among series with the same words, export is negative, or is what a net series subtracts."""
+    alike = _of_kind(kinds, "load", "energy")
+    one_way = [each for each in alike if not has_both_signs(each)]
+    nets = [each for each in alike if each not in one_way]
+    if len(one_way) != 2 or len(nets) > 1 or _of_kind(kinds, "import", "export", "solar"):
+        return
+    for taken, given in permutations(one_way):
+        if is_negative(taken):
+            continue
+        if is_negative(given):
+            reason = "it is negative"
+        elif nets and agree(nets[0], added([taken, negated(given)])):
+            reason = f"{nets[0].name!r} is their difference"
+        else:
+            continue
+        kinds |= {taken: "import", given: "export"} | dict.fromkeys(nets, "net")
+        log.warnings.append(
+            f"the file does not say which series is which: {taken.name!r} is taken as import, and "
+            f"{given.name!r} as export since {reason} (--grid-import and --grid-export change this)"
+        )
+        return
+
+
+def _find_export_called_generation(kinds: Kinds, options: ReadOptions, log: Log) -> None:
+    """Many utilities write "generation" or "solar" for what reaches the grid."""
+    made = _of_kind(kinds, "solar")
+    taken = _of_kind(kinds, "import") or _of_kind(kinds, "load")
+    if not (made and taken) or _of_kind(kinds, "export") or options.solar or options.grid_export:
+        return
+    if _stops_for(taken, made):
+        kinds |= dict.fromkeys(made, "export")
+        remarks = log.notes if made[0].source == taken[0].source else log.warnings
+        remarks.append(
+            f"{sum_text(made)} is taken as export, since {sum_text(taken)} stops while it is high "
+            "(--solar NAME takes it as all that was generated)"
+        )
+
+
+def _find_import_called_consumption(kinds: Kinds, log: Log) -> None:
+    """Consumption beside export is what the grid supplied, unless generation is measured too."""
+    sent, made = _of_kind(kinds, "export"), _of_kind(kinds, "solar")
+    used = _of_kind(kinds, "load") or _of_kind(kinds, "energy")
+    if not (sent and used) or _of_kind(kinds, "import", "flow"):
+        return
+    sources = {each.source for each in used}
+    is_meter_file = sent[0].source in sources and not any(each.source in sources for each in made)
+    if not made or is_meter_file or _stops_for(used, sent):
+        kinds |= dict.fromkeys(used, "import")
+        log.notes.append(f"{sum_text(used)} stands beside export, so it is taken as grid import")
+
+
+def _upright(series: Series, log: Log) -> Series:
+    if series.kind in ("export", "solar", "charge", "discharge", "flow") and is_negative(series):
+        log.notes.append(f"{series.name!r} is written as negative, and is taken as positive")
+        return negated(series)
+    return series
+
+
+def with_roles(series: list[Series], options: ReadOptions, log: Log) -> list[Series]:
+    """The series with their final kinds."""
+    kinds = {each: each.kind for each in series}
+    if _of_kind(kinds, "discharge"):
+        charging = [each for each in _of_kind(kinds, "energy") if "charg" in each.name.lower()]
+        kinds |= dict.fromkeys(charging, "charge")
+    if not (options.solar or options.grid_import or options.grid_export):
+        _find_unnamed_directions(kinds, log)
+    _find_export_called_generation(kinds, options, log)
+    _find_import_called_consumption(kinds, log)
+    if _of_kind(kinds, "import") and not _of_kind(kinds, "solar"):
+        # A controlled load has a register of its own, beside the general one.
+        for each in _of_kind(kinds, "load"):
+            if register_stem(each.name, numbered=False) == "" and not says(each.name, "whole"):
+                kinds[each] = "import"
+    return [_upright(replace(each, kind=kind), log) for each, kind in kinds.items()]
