@@ -144,6 +144,12 @@ def is_idle(series: Series) -> bool:
     return series.fault is None and not (np.abs(series.values) > TINY_KW).any()
 
 
+def night_share(series: Series) -> float:
+    """The share of its energy that falls from 23:00 to 03:00."""
+    sizes, hours = np.abs(np.nan_to_num(series.values)), series.starts.hour
+    return float(sizes[(hours >= 23) | (hours < 3)].sum() / max(sizes.sum(), TINY_KW))
+
+
 def is_negative(series: Series) -> bool:
     return series.total_kwh < 0 and not has_both_signs(series)
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .alignment import TINY_KW, added, agree, is_idle, negated
+from .alignment import TINY_KW, added, agree, is_idle, negated, night_share
 from .candidates import MAX_COMPARED
 from .labels import flow_of
 from .plan import Plan
@@ -13,6 +13,7 @@ from .units import UNIT_HINT
 
 _OPTIONS = {"import": "--grid-import", "export": "--grid-export", "solar": "--solar"}
 _OPTIONS |= dict.fromkeys(("charge", "discharge", "battery"), "--existing-battery")
+_OPTIONS["energy"] = "--load, --solar, --grid-import or --grid-export"
 _NODE_PARTS = {"solar": "solar", "grid": "import", "battery": "discharge"}
 #: Solar or export with more than this share of its energy from 23:00 to 03:00 is doubted.
 _NIGHT_SHARE = 0.1
@@ -87,9 +88,7 @@ def _doubt_sizes(plan: Plan, log: Log) -> None:
                 )
         if name not in ("solar", "export") or plan.has_battery or part[0].step_minutes > 60:
             continue
-        total = added(part)
-        sizes, hours = np.abs(np.nan_to_num(total.values)), total.starts.hour
-        if sizes[(hours >= 23) | (hours < 3)].sum() > _NIGHT_SHARE * sizes.sum():
+        if night_share(added(part)) > _NIGHT_SHARE:
             log.warnings.append(
                 f"{sum_text(part)} is taken as {name}, but runs at night: check its role "
                 f"({_OPTIONS[name]}) and the clock (--timezone)"

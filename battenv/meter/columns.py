@@ -49,6 +49,8 @@ def _class_of(sheet: Sheet, column: int, options: ReadOptions) -> str:
     numbers, unit = sum(map(is_number, sample)), unit_of(header)
     if numbers and (is_chosen(sheet.name(column), options) or (unit and unit != OTHER_UNIT)):
         return "numbers"
+    if not sample and unit and unit.is_electric:
+        return "numbers"
     is_named = says(header, "identifier") or says(header, "channel")
     if not sample or 2 * numbers < len(sample):
         return "identifier" if is_named else "flag"

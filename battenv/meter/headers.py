@@ -6,7 +6,7 @@ import numpy as np
 
 from ..files.text_files import FileFault
 from .labels import folded, says
-from .numbers import is_number
+from .numbers import MISSING, is_number
 from .series import runs_of
 from .stamps import stamp_kind, with_year
 from .units import bare_unit
@@ -70,8 +70,10 @@ def first_undated_row(rows: Rows) -> int | None:
 
     def is_reading(row: list[str]) -> bool:
         first = next(filter(None, row))
+        if len(row) == 1 and first.lower() in MISSING - {"--", "---"}:
+            return True
         opens = is_number(first) or stamp_kind(first) == "time" or with_year(first, 2000)
-        return bool(opens) and any(map(is_number, row))
+        return bool(opens) and any(is_number(cell) or cell.lower() in MISSING for cell in row)
 
     starts, ends = runs_of(np.array([is_reading(row) for row in rows], dtype=bool))
     return next((int(at) for at, end in zip(starts, ends, strict=True) if end - at > 2), None)

@@ -42,6 +42,7 @@ _WORDS = {
     "not electricity": r"\bga[sz]\b(?!.*electr)|erdgas|aardgas|gasverbr|\btherms?\b|\bccf\b|\bm3\b"
     r"|rea[ck]?tiv|reattiv|blind|inducti|indutiv|capacit|apparent|\b[km]?va(?:r|rh|h)?\b|\bsoc\b"
     r"|state of (?:charge|energy)|remaining|\bcosts?\b|kosten|\bco2|irradia|forecast"
+    r"|extra device"
     rf"|\b[3-8]{_OBIS_TAIL}",
     "other": r"cost|\bcout|montant|betrag|bedrag|\bimporte\b|\bimporto\b|temp(?!s|o)|humid"
     r"|volt(?!ai)|spannung|spanning|tension|\bhz\b|frequen|\bamp(?:s|ere)|[\[(][vap][\])]| v$"

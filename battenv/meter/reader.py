@@ -37,8 +37,9 @@ def _timelines(groups: list[Readings], options: ReadOptions, log: Log) -> list[T
     lines, faults = [], []
     for group in (part for each in groups for part in by_step(each)):
         columns = tuple(each for each in group.columns if not np.isnan(each.values).all())
+        if empty := [repr(each.name) for each in group.columns if each not in columns]:
+            log.notes.append(f"there is no number under {listed(empty)}")
         if not columns:
-            log.notes.append(f"{group.columns[0].name!r} holds no number")
             continue
         try:
             lines.append(timeline_of(replace(group, columns=columns), options, log))

@@ -5,13 +5,26 @@ from itertools import permutations
 
 import numpy as np
 
-from .alignment import TINY_KW, added, agree, has_both_signs, is_negative, negated, paired
-from .labels import register_stem, says
+from .alignment import (
+    TINY_KW,
+    added,
+    agree,
+    has_both_signs,
+    is_idle,
+    is_negative,
+    negated,
+    night_share,
+    paired,
+)
+from .candidates import MAX_COMPARED
+from .labels import is_chosen, register_stem, says
 from .options import ReadOptions
 from .series import Log, Series, sum_text
 
 #: Nothing is taken from the grid in at least this share of the intervals of highest export.
 _IDLE_SHARE = 0.5
+#: A series with less than this share of its energy at night is idle then.
+_STANDBY_SHARE = 0.002
 
 Kinds = dict[Series, str]
 
@@ -52,6 +65,30 @@ def _find_unnamed_directions(kinds: Kinds, log: Log) -> None:
             f"{given.name!r} as export since {reason} (--grid-import and --grid-export change this)"
         )
         return
+
+
+def _find_sunlit_series(kinds: Kinds, options: ReadOptions, log: Log) -> None:
+    """A series with no role that runs by day alone is an inverter's output, or the export."""
+    made, taken = _of_kind(kinds, "solar"), _of_kind(kinds, "import")
+    for each in _of_kind(kinds, "energy")[:MAX_COMPARED]:
+        if is_chosen(each.name, options) or register_stem(each.name, numbered=False) is not None:
+            continue
+        if is_idle(each) or each.step_minutes > 60 or night_share(each) > _STANDBY_SHARE:
+            continue
+        if made and not _of_kind(kinds, "load", "import", "net"):
+            kinds[each] = "solar"
+            log.notes.append(f"{each.name!r} runs by day alone, and is taken as solar")
+        elif (
+            taken
+            and options.grid_export is None
+            and not _of_kind(kinds, "export")
+            and _stops_for(taken, [each])
+        ):
+            kinds[each] = "export"
+            log.warnings.append(
+                f"{each.name!r} is taken as export, since it runs by day while import stops "
+                "(--grid-export none changes this)"
+            )
 
 
 def _find_export_called_generation(kinds: Kinds, options: ReadOptions, log: Log) -> None:
@@ -97,6 +134,7 @@ def with_roles(series: list[Series], options: ReadOptions, log: Log) -> list[Ser
         kinds |= dict.fromkeys(charging, "charge")
     if not (options.solar or options.grid_import or options.grid_export):
         _find_unnamed_directions(kinds, log)
+    _find_sunlit_series(kinds, options, log)
     _find_export_called_generation(kinds, options, log)
     _find_import_called_consumption(kinds, log)
     if _of_kind(kinds, "import") and not _of_kind(kinds, "solar"):

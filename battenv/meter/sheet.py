@@ -50,8 +50,12 @@ def check_size(rows: int, columns: int) -> None:
 
 def sample_of(cells: Cells) -> list[str]:
     """Some cells from all over a column that are not empty."""
-    given = cells[cells != ""]
-    return list(given[np.linspace(0, len(given) - 1, min(len(given), _SAMPLE_ROWS)).astype(int)])
+
+    def spaced(some: Cells) -> list[str]:
+        return list(some[np.linspace(0, len(some) - 1, min(len(some), _SAMPLE_ROWS)).astype(int)])
+
+    sample = spaced(cells)
+    return sample if all(sample) else spaced(cells[cells != ""])
 
 
 def _head(text: str, separator: str) -> Rows:
@@ -120,7 +124,7 @@ def sheet_from_text(text: str) -> Sheet:
             swallowed = "".join(cells[row]).split("\n", 1)[1]
             if any(map(is_dated, _head(swallowed, separator))):
                 raise FileFault("a quotation mark takes in the rows below it", int(lines[row]))
-    return sheet_from_cells(cells, lines, separator)
+    return sheet_from_cells(cells, lines, separator, _may_be_padded(text, separator))
 
 
 def _times_down(cells: Cells) -> Cells | None:
@@ -144,11 +148,20 @@ def _body_start(head: Rows) -> int:
     return dated[0]
 
 
-def sheet_from_cells(cells: Cells, lines: Integers, separator: str) -> Sheet:
-    for column in range(cells.shape[1]):
-        cells[:, column] = list(map(str.strip, cells[:, column]))
-    used = (cells != "").any(axis=1)
-    cells, lines = cells[used], lines[used]
+def _may_be_padded(text: str, separator: str) -> bool:
+    """Whether a cell may have white space to strip. Most large files have none."""
+    signs = {'"', "\t", "\v", "\f", f" {separator}", " \n"} - {separator}
+    return not text.isascii() or text.endswith(" ") or any(sign in text for sign in signs)
+
+
+def sheet_from_cells(cells: Cells, lines: Integers, separator: str, strip: bool = True) -> Sheet:
+    if strip:
+        for column in range(cells.shape[1]):
+            cells[:, column] = list(map(str.strip, cells[:, column]))
+    used = cells[:, 0] != ""
+    if not used.all():
+        used[~used] = (cells[~used] != "").any(axis=1)
+        cells, lines = cells[used], lines[used]
     if len(cells) > 1 and (turned := _times_down(cells)) is not None:
         cells, lines = turned, np.zeros(len(turned), dtype=np.int64)
     head = cells[:HEAD_ROWS].tolist()

@@ -278,6 +278,19 @@ def _zones_are_ends(start: _Moments) -> bool:
 
 
 def parse_stamps(cells: Cells, date_order: str | None, notes: list[str]) -> Stamps:
+    """The moments in a column. A cell that is the same as the one above is parsed once."""
+    is_new = np.append(True, cells[1:] != cells[:-1])[: len(cells)]
+    stamps, rows = _parse_distinct(cells[is_new], date_order, notes), np.cumsum(is_new) - 1
+    return Stamps(
+        readable=stamps.readable[rows],
+        dates=stamps.dates[rows],
+        clock=stamps.clock[rows],
+        offsets=None if stamps.offsets is None else stamps.offsets[rows],
+        durations=None if stamps.durations is None else stamps.durations[rows],
+    )
+
+
+def _parse_distinct(cells: Cells, date_order: str | None, notes: list[str]) -> Stamps:
     start, end, readable = _read_fields(cells, zoned=True)
     if _zones_are_ends(start):
         start, end, readable = _read_fields(cells, zoned=False)

@@ -150,12 +150,9 @@ def table_readings(sheet: Sheet, options: ReadOptions, log: Log) -> list[Reading
     log.columns |= {sheet.name(column): "time" for column in times.columns}
     found: list[Readings] = []
     for block in blocks:
-        own = replace(
-            sheet,
-            headers=block.headers,
-            cells=sheet.cells[block.rows],
-            lines=sheet.lines[block.rows],
-        )
+        own = replace(sheet, headers=block.headers)
+        if len(block.rows) < len(sheet.cells) or (np.diff(block.rows) < 0).any():
+            own = replace(own, cells=sheet.cells[block.rows], lines=sheet.lines[block.rows])
         found += _block_readings(
             own, rows.take(block.rows), block.title, times.columns, options, log
         )

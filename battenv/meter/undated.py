@@ -138,7 +138,13 @@ def _from_positions(sheet: Sheet, options: ReadOptions, log: Log) -> Times:
     if is_reading.sum() not in _YEAR_ROWS:  # an empty line may stand for a missing reading
         positions = sheet.lines - sheet.lines[0]
         positions //= max(int(np.median(np.diff(positions))), 1)
-    step = MINUTE * _row_minutes(sheet, positions[is_reading].max(initial=0) + 1, options, log)
+    count = positions[is_reading].max(initial=0) + 1
+    step = MINUTE * _row_minutes(sheet, count, options, log)
+    if count * step % DAY:
+        log.warnings.append(
+            f"the {count:,} rows from line {sheet.lines[0]} are not whole days: "
+            "if one is missing or extra, all that follow it are at the wrong time"
+        )
     days, clock = np.divmod(start + step * positions, DAY)
     return Times(Stamps(is_reading, days * DAY, clock, None, None), (), "start")
 

@@ -221,6 +221,16 @@ def test_grid_series_that_counts_export_as_positive_is_turned(read):
     assert site.frame["load_kw"].to_numpy() == pytest.approx(2 * LOAD)
 
 
+def test_an_inverters_power_is_no_load(read):
+    with pytest.raises(InputError, match="found no load"):
+        read(table("time,Total yield kWh,Power kW", AT, SOLAR, 2.1 * SOLAR))
+
+
+def test_export_with_an_unknown_name_is_found_by_its_hours(read):
+    with pytest.warns(MeterWarning, match="taken as export"):
+        assert metered_kwh(read(table("Zeit,Bezug kWh,Abgabe kWh", AT, TAKEN, SENT))) == METERED
+
+
 def test_hourly_series_completes_the_finer_one(read):
     hourly = np.where(AT.minute == 0, LOAD + np.roll(LOAD, -1), np.nan)
     finer = np.where(np.arange(len(AT)) == 50, np.nan, LOAD)

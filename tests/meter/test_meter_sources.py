@@ -71,6 +71,17 @@ def test_a_year_of_rows_tells_its_interval(tmp_path, count, minutes):
     assert read_meter(files, ReadOptions(start="2023-01-01")).step_minutes == minutes
 
 
+def test_missing_first_reading_keeps_the_rest_in_place(tmp_path):
+    files = write_files(tmp_path, table("hourly kW", ["n/a", *KW[1:]]))
+    (series,) = read_meter(files, ReadOptions(**START)).series
+    assert series.starts.tolist() == AT[1:].tolist()
+
+
+def test_rows_that_are_not_whole_days_are_a_warning(tmp_path):
+    with pytest.warns(MeterWarning, match="not whole days"):
+        read_meter(write_files(tmp_path, table("hourly kW", KW[1:])), ReadOptions(**START))
+
+
 def test_unit_may_have_a_multiplier(tmp_path):
     files = write_files(tmp_path, table('time,"load, per kW"', AT, 250 * KW))
     assert_is_the_sample(read_site(files, ReadOptions(unit="load, per kW=4*W")))
