@@ -31,11 +31,4 @@ for update in range(int(sys.argv[1]) if len(sys.argv) > 1 else 300):
     (-torch.stack(log_chances) * advantages / advantages.std()).mean().backward()
     optimiser.step()
 
-
-class Learned:
-    @torch.no_grad()
-    def predict(self, observation, state=None, episode_start=None, deterministic=True):
-        return network(torch.as_tensor(observation)).clamp(-1, 1).numpy(), state
-
-
-print(f"score {battenv.evaluate(Learned(), TASK, episodes=200).score:.3f}")
+print(f"score {battenv.evaluate(network, TASK, episodes=200).score:.3f}")

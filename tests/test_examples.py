@@ -14,7 +14,13 @@ def run(*arguments):
 
 @pytest.mark.parametrize(
     ("command", "least_score"),
-    [("own_agent.py", 0.5), ("stable_baselines.py 6000", -0.5), ("pytorch_loop.py 100", 0.3)],
+    # An untrained network scores about 0.05 on the station.
+    [
+        ("own_agent.py", 0.5),
+        ("stable_baselines.py 6000", 0.15),
+        ("pytorch_loop.py 100", 0.3),
+        ("five_seeds.py 20000", 0.4),
+    ],
 )
 def test_example_prints_its_score(command, least_score):
     if " " in command:

@@ -40,8 +40,8 @@ def own_width(stack: Stack) -> int:
 
 
 def _copied_floor(stack: Stack, width: int, keep_actions: bool) -> EnvFloor:
-    taps = [Tap(Env(stack.problem), keep_actions) for _ in range(width)]
     chains = [stack.chains[row % len(stack.chains)] for row in range(width)]
+    taps = [Tap(Env(stack.problem, chain.base.render_mode), keep_actions) for chain in chains]
     envs = [copied_onto(tap, chain.layers) for tap, chain in zip(taps, chains, strict=True)]
     return EnvFloor(stack.problem, envs, taps)
 

@@ -67,7 +67,7 @@ def borrowed(layers: Sequence[Layer], bases: Sequence[Env], problem: Problem) ->
         memo |= {id(each): each for each in (core, *inner_layers)}
     try:
         for each, attributes in originals:
-            fresh = vars(Env(problem)) if isinstance(each, Env) else {}
+            fresh = vars(Env(problem, each.render_mode)) if isinstance(each, Env) else {}
             others = {name: value for name, value in attributes.items() if name not in fresh}
             each.__dict__ = {name: _copied(value, memo) for name, value in others.items()} | fresh
         for layer in layers:

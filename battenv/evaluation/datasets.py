@@ -44,6 +44,8 @@ def _episodes(played: Played) -> Iterator["EpisodeBuffer"]:
 
     problem, seeds = played.problem, played.seeds
     batch, replayed_steps = played.replay()
+    reset_infos = np.zeros((len(problem.info_names), len(seeds)))
+    batch.write_reset_infos(reset_infos, np.ones(len(seeds), dtype=bool))
     seen, actions, outcomes = [batch.observation.copy()], [], []
     for _ in replayed_steps:
         seen.append(batch.observation.copy())
@@ -53,8 +55,7 @@ def _episodes(played: Played) -> Iterator["EpisodeBuffer"]:
     for row, seed in enumerate(seeds):
         steps = int(results[:, ENDED, row].argmax()) + 1
         own = results[:steps, :, row]
-        # Minari keeps an info for the reset too, where battenv has none.
-        infos = np.pad(own[:, COST:], ((1, 0), (0, 0)))
+        infos = np.vstack([reset_infos[:, row], own[:, COST:]])
         yield EpisodeBuffer(
             seed=int(seed),
             observations=observations[: steps + 1, row],
