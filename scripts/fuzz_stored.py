@@ -28,9 +28,28 @@ with atheris.instrument_imports(
 FIXTURES = Path(__file__).parent.parent / "tests" / "formats" / "1"
 FILES = ("solution.npz", "result.json", "run/run.json", "run/policy.npz")
 ODD_VALUES = (
-    None, True, -1, 0, 1e308, -1e299, 1e-320, 10**400, float("nan"), "", "x", "\ud800", [], [[]],
-    [None], [1, 2], [[1, 2]], {}, {"a": 1}, {"a": []}, {"a": [1]},
-)  # fmt: skip
+    None,
+    True,
+    -1,
+    0,
+    1e308,
+    -1e299,
+    1e-320,
+    10**400,
+    float("nan"),
+    "",
+    "x",
+    "\ud800",
+    [],
+    [[]],
+    [None],
+    [1, 2],
+    [[1, 2]],
+    {},
+    {"a": 1},
+    {"a": []},
+    {"a": [1]},
+)
 
 
 def edit_json(value: Any, source: Any) -> Any:

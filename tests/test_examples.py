@@ -14,10 +14,10 @@ def run(*arguments):
 
 @pytest.mark.parametrize(
     ("command", "least_score"),
-    # An untrained network scores about 0.05 on the station.
+    # An untrained network scores 0.15 to 0.18 on the station.
     [
         ("own_agent.py", 0.5),
-        ("stable_baselines.py 6000", 0.15),
+        ("stable_baselines.py 6000", 0.22),
         ("pytorch_loop.py 100", 0.3),
         ("five_seeds.py 20000", 0.4),
     ],

@@ -17,9 +17,15 @@ DAY, KNOWN = "battenv/DemandCharge-v0", "battenv/DemandChargeKnown-v0"
 def result(agent, score, half_width=0.01, env=DAY, **fields):
     interval = (score - half_width, score + half_width)
     return Result(
-        env=env, agent=agent, objective=2 - score, score=score, score_ci=interval, naive=2,
-        reference=1, **fields,
-    )  # fmt: skip
+        env=env,
+        agent=agent,
+        objective=2 - score,
+        score=score,
+        score_ci=interval,
+        naive=2,
+        reference=1,
+        **fields,
+    )
 
 
 def test_board_ranks_the_tasks_agents_and_keeps_foresight_aside(cli, tmp_path):
@@ -45,10 +51,14 @@ def test_seeds_merge_and_nothing_else_does():
     others = [
         replace(runs[0], **change)
         for change in (
-            {"training_steps": 5}, {"settings": {"gamma": 0.5}}, {"battenv_version": "9"},
-            {"parameters_hash": "other"}, {"episodes": 7}, {"env": "battenv/DemandCharge-v1"},
+            {"training_steps": 5},
+            {"settings": {"gamma": 0.5}},
+            {"battenv_version": "9"},
+            {"parameters_hash": "other"},
+            {"episodes": 7},
+            {"env": "battenv/DemandCharge-v1"},
         )
-    ]  # fmt: skip
+    ]
     board = Leaderboard([*runs, runs[0], *others], published=runs[:2])
     assert len(board.tables) == 4
     assert sorted(row["seeds"] for row in board.rows) == [1] * 6 + [2, 3]
