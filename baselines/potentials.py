@@ -6,72 +6,75 @@ So a return changes only by the first state's potential, and the best policy sta
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from battenv.arrays import Floats
 from battenv.problem import Problem
 from battenv.problems.demand_charge.kernels import IMPORT_PRICE
+from battenv.registry import load_entry
+
+if TYPE_CHECKING:
+    from battenv.problems.battery_aging.problem import AgingProblem
+    from battenv.problems.demand_charge.problem import DemandCharge
+    from battenv.problems.site.problem import Site
+    from battenv.problems.wind_storage.problem import WindStorage
 
 
 @dataclass(frozen=True)
 class Potential:
-    #: The states that `value` takes after the problem, each as a column.
-    state_names: tuple[str, ...]
-    value: Callable[..., Floats]
+    #: "module:Class" of the problems that it is for, so that listing it imports none of them.
+    problem_type: str
+    #: Of such a problem and a batch of its states.
+    value: Callable[[Any, Floats], Floats]
 
     def suits(self, problem: Problem) -> bool:
-        return set(self.state_names) <= set(problem.state_names)
-
-    def __call__(self, problem: Problem, state: Floats) -> Floats:
-        columns = (state[:, problem.state_names.index(name)] for name in self.state_names)
-        return self.value(problem, *columns)
+        return isinstance(problem, load_entry(self.problem_type))
 
 
-def _book_value(
-    problem: Any,
-    health_kwh: Floats,
-    capacity_kwh: Floats,
-    charge_kwh: Floats,
-    day: Floats,
-    price: Floats,
-    discount: Floats,
-) -> Floats:
+def _column(problem: Problem, state: Floats, name: str) -> Floats:
+    return state[:, problem.state_names.index(name)]
+
+
+def _book_value(problem: "AgingProblem", state: Floats) -> Floats:
     """The health that one cycle a day can still use, at today's forecast price; and the
     charge, halfway between the lowest and the highest tariff.
     """
     given = problem.parameters
-    usable_kwh = np.minimum(health_kwh, 2.0 * capacity_kwh * (given.days - day))
+    days_left = given.days - _column(problem, state, "day")
+    cycled_kwh = 2.0 * _column(problem, state, "capacity_kwh") * days_left
+    usable_kwh = np.minimum(_column(problem, state, "health_kwh"), cycled_kwh)
+    health_value = _column(problem, state, "forecast_price") * usable_kwh / given.health_per_kwh
     middle_tariff = (given.energy_price.min() + given.energy_price.max()) / 2
-    return discount * (price * usable_kwh / given.health_per_kwh + middle_tariff * charge_kwh)
+    charge_value = middle_tariff * _column(problem, state, "charge_kwh")
+    return _column(problem, state, "discount") * (health_value + charge_value)
 
 
-def _refill_cost(problem: Any, charge_kwh: Floats, _first_record: Floats) -> Floats:
+def _refill_cost(problem: "DemandCharge", state: Floats) -> Floats:
     """A home battery's charge at what it costs to put in at the lowest rate."""
     lowest_price = problem.model.table[:, IMPORT_PRICE].min()
-    return charge_kwh * (lowest_price / problem.parameters.charge_efficiency)
+    price = lowest_price / problem.parameters.charge_efficiency
+    return _column(problem, state, "charge_kwh") * price
 
 
-def _mean_price(problem: Any, charge_kwh: Floats, _bill: Floats) -> Floats:
+def _mean_price(problem: "Site", state: Floats) -> Floats:
     """A site's charge at the mean price of the months before the test."""
     terms = problem.terms
-    return charge_kwh * terms.import_price[: terms.bounds[problem.first_test_month]].mean()
+    price = terms.import_price[: terms.bounds[problem.first_test_month]].mean()
+    return _column(problem, state, "charge_kwh") * price
 
 
-def _sale_value(problem: Any, charge_mwh: Floats) -> Floats:
+def _sale_value(problem: "WindStorage", state: Floats) -> Floats:
     """A wind farm's store at what it sells for at the usual price."""
     device = problem.model.device
     price = problem.model.scales.price_centre * device.discharge_efficiency
-    return (charge_mwh - device.min_mwh) * price
+    return (_column(problem, state, "charge_mwh") - device.min_mwh) * price
 
 
 POTENTIALS = {
-    "refill_cost": Potential(("charge_kwh", "first_record"), _refill_cost),
-    "mean_price": Potential(("charge_kwh", "bill"), _mean_price),
-    "sale_value": Potential(("charge_mwh",), _sale_value),
-    "book_value": Potential(
-        ("health_kwh", "capacity_kwh", "charge_kwh", "day", "forecast_price", "discount"),
-        _book_value,
-    ),
+    "refill_cost": Potential("battenv.problems.demand_charge.problem:DemandCharge", _refill_cost),
+    "mean_price": Potential("battenv.problems.site.problem:Site", _mean_price),
+    "sale_value": Potential("battenv.problems.wind_storage.problem:WindStorage", _sale_value),
+    "book_value": Potential("battenv.problems.battery_aging.problem:AgingProblem", _book_value),
 }

@@ -14,25 +14,25 @@ from battenv.problem import COST, ENDED, REWARD, Problem
 from battenv.simulation.batch import Batch
 from battenv.simulation.seeds import episode_seeds
 
-from .network import Normaliser
+from .checkpoint import fill
+from .network import MIN_SPREAD, Normaliser
 from .potentials import POTENTIALS
 from .settings import Settings, practice_problem
-from .vec_env import NativeVecEnv
+from .vec_env import NativeVecEnv, batch_arrays
 
 PILOT_ENVS, PILOT_STEPS = 64, 200
-#: An observation that random play barely moves is not blown up beyond this.
-MIN_SPREAD = 0.1
+#: Divides a hidden observation, so that the policy sees zero.
 HIDING_SCALE = 1e12
-_BATCH_STATE = ("seeds", "episodes_started", "keys", "state", "observation")
 
 
 class TrainingEnv(VecEnvWrapper):
     """Training episodes, with rewards that rank policies as the task's own do."""
 
     def __init__(self, problem: Problem, n_envs: int, seed: int, settings: Settings) -> None:
-        native = NativeVecEnv(problem, n_envs)
-        super().__init__(native)
-        self.problem, self.batch, self._settings = problem, native.batch, settings
+        self._native = NativeVecEnv(problem, n_envs)
+        super().__init__(self._native)
+        self.problem, self.batch, self._settings = problem, self._native.batch, settings
+        self._is_restored = False
         self._episode_seeds = episode_seeds("training", seed, n_envs)
         self._naive = make_agent("naive", problem)
         #: The same episodes under `naive`.
@@ -42,6 +42,13 @@ class TrainingEnv(VecEnvWrapper):
         self.reward_factor, self.reward_limit = 1.0, math.inf
 
     def reset(self) -> Observations:
+        """Begin the episodes or, after `restore`, show where they stand."""
+        if not self._is_restored:
+            self._start_staggered()
+        self._is_restored = False
+        return self.normaliser(self.batch.observation)
+
+    def _start_staggered(self) -> None:
         """Start evenly spread over the horizon, so that a short rollout meets all of it."""
         batch = self.batch
         batch.start(seeds=self._episode_seeds)
@@ -52,17 +59,16 @@ class TrainingEnv(VecEnvWrapper):
             batch.advance_rows(rows)
             if (ended := np.flatnonzero(batch.outcome[ENDED])).size:
                 batch.start(ended)
+        self._native.joined_late[:] = head_starts > 0
         if self._twin is not None:
-            for name in _BATCH_STATE:
-                getattr(self._twin, name)[:] = getattr(batch, name)
-        return self.normaliser(batch.observation)
+            fill(batch_arrays("twin", self._twin), batch_arrays("twin", batch))
 
     def step_wait(self) -> VecEnvStepReturn:
         potential_before = self._potential()
         _, _, dones, infos = self.venv.step_wait()
         outcome = self.batch.outcome
         rewards = -outcome[COST] if self._settings.risk_neutral else outcome[REWARD]
-        rewards = rewards + self._potential() * ~dones - potential_before
+        rewards = rewards + np.where(dones, 0.0, self._potential()) - potential_before
         ended = np.flatnonzero(dones)
         if self._twin is not None:
             rewards += self._control_variate(self._twin, dones, ended)
@@ -73,7 +79,7 @@ class TrainingEnv(VecEnvWrapper):
 
     def _potential(self) -> Floats | float:
         name = self._settings.potential
-        return POTENTIALS[name](self.problem, self.batch.state) if name else 0.0
+        return POTENTIALS[name].value(self.problem, self.batch.state) if name else 0.0
 
     def _control_variate(self, twin: Batch, dones: Flags, ended: Integers) -> Floats:
         twin.action[:] = self._naive.predict(twin.observation)[0]
@@ -84,23 +90,30 @@ class TrainingEnv(VecEnvWrapper):
             twin.start(ended)
         return twin.outcome[COST + self.problem.info_names.index(self._settings.control_variate)]
 
-    def live_arrays(self) -> Arrays:
-        """The buffers that hold the episodes under way, for a checkpoint to read or fill."""
-        batches = {"batch": self.batch} | ({"twin": self._twin} if self._twin else {})
-        return {
-            f"{label}.{name}": getattr(batch, name)
-            for label, batch in batches.items()
-            for name in _BATCH_STATE
-        }
+    def state(self) -> Arrays:
+        arrays = batch_arrays("batch", self.batch)
+        if self._twin is not None:
+            arrays |= batch_arrays("twin", self._twin)
+        return arrays
+
+    def restore(self, stored: Arrays) -> None:
+        fill(self.state(), stored)
+        self._native.joined_late[:] = True
+        self._is_restored = True
 
 
 def training_env(problem: Problem, seed: int, settings: Settings) -> TrainingEnv:
     """A `TrainingEnv` whose scales are fixed by a short spell of random play."""
     problem = practice_problem(problem, settings)
-    pilot, generator = TrainingEnv(problem, PILOT_ENVS, seed, settings), np.random.default_rng(seed)
+    pilot = TrainingEnv(problem, PILOT_ENVS, seed, settings)
+    generator = np.random.default_rng(seed)
     pilot.reset()
     actions = generator.uniform(-1.0, 1.0, (PILOT_STEPS, *pilot.batch.action.shape))
-    observations, rewards, _, _ = zip(*map(pilot.step, actions), strict=True)
+    observations, rewards = [], []
+    for action in actions:
+        observation, reward, _, _ = pilot.step(action)
+        observations.append(np.asarray(observation))
+        rewards.append(reward)
     seen = np.concatenate(observations, dtype=np.float64)
     scale = np.maximum(seen.std(axis=0), MIN_SPREAD) / settings.observation_scale
     scale[np.isin(problem.observation_names, settings.hidden)] = HIDING_SCALE

@@ -2,24 +2,26 @@
 
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 from battenv.errors import InputError, missing_extra
 from battenv.files.store import PathLike
 from battenv.problem import problem_of
 
+from .algorithms import resolve_any, stored_settings
+from .logs import LogSettings, RunLog
+from .plain_settings import EsSettings
 from .progress import reporting
 from .run import (
     CHECKPOINT_FILE,
+    MILESTONES,
     POLICY_FILE,
     RUN_FILE,
     Run,
     TrainedAgent,
+    milestone_folder,
     read_agent,
     read_run,
-    write_run,
 )
-from .settings import resolve
 
 
 def require_rl() -> None:
@@ -30,7 +32,8 @@ def require_rl() -> None:
 def _earlier_run(folder: Path, asked: Run) -> Run | None:
     """What the folder holds of this run. Anything else that would be overwritten is refused."""
     if not (folder / RUN_FILE).exists():
-        for name in (POLICY_FILE, CHECKPOINT_FILE):
+        milestones = (milestone_folder(folder, steps).name for steps in MILESTONES)
+        for name in (POLICY_FILE, CHECKPOINT_FILE, *milestones):
             if (folder / name).exists():
                 raise InputError(f"{folder} holds a {name} of no known run: choose another folder")
         return None
@@ -40,23 +43,54 @@ def _earlier_run(folder: Path, asked: Run) -> Run | None:
     return found
 
 
+def _take_log_settings(settings: dict[str, object], tensorboard: PathLike | None) -> LogSettings:
+    """Remove from `settings` those that only say what is logged."""
+    taken = {name: settings.pop(name) for name in LogSettings().to_json() if name in settings}
+    if tensorboard is not None:
+        if taken.get("tensorboard_log") is not None:
+            raise InputError("give tensorboard or tensorboard_log, not both")
+        taken["tensorboard_log"] = tensorboard
+    return LogSettings.from_values(taken)
+
+
 def train(
-    env: Any,
+    env: object,
     algo: str = "ppo",
     *,
     out: PathLike,
     steps: int | None = None,
     seed: int = 0,
     progress: bool = False,
-    **settings: Any,
+    tensorboard: PathLike | None = None,
+    **settings: object,
 ) -> TrainedAgent:
-    """Train `ppo`, `sac` or `td3` on an id, environment or problem, and keep the run in `out`.
+    """Train an agent and keep the run in a folder.
 
-    The budget and the settings default to those tuned for the task. The same call continues an
-    interrupted run, to the very policy that it would have reached, and loads a finished one.
+    The same call continues an interrupted run, to the very policy that it would have reached,
+    and loads a finished one.
+
+    Args:
+        env: An id, environment or problem.
+        algo: `ppo`, `sac` or `td3`, with help and settings tuned for the task; or `ppo-plain`,
+            `sac-plain` or `es`, with neither.
+        out: The run's folder.
+        steps: The budget of environment steps, in place of the default.
+        seed: Seeds the network and the episodes.
+        progress: Whether to show progress on standard error.
+        tensorboard: A folder for TensorBoard's events, in which the run gets a subfolder. It may
+            change between calls that continue one run.
+        **settings: The algorithm's settings, Stable-Baselines3's own among them.
+
+    Returns:
+        The trained agent, whose `run` says how it was made.
+
+    Raises:
+        InputError: If an argument is wrong, or the folder holds another run.
+        SolverError: If training diverges.
     """
     problem, folder = problem_of(env).for_training(), Path(out)
-    steps, resolved = resolve(problem, algo, steps, settings)
+    log = RunLog(_take_log_settings(settings, tensorboard))
+    steps, resolved = resolve_any(problem, algo, steps, settings)
     run = Run(
         env=problem.task.id,
         parameters=problem.changed_parameters(),
@@ -64,15 +98,15 @@ def train(
         algo=algo,
         seed=seed,
         steps=steps,
-        settings=resolved.to_json(),
+        settings=stored_settings(algo, resolved),
     )
     earlier = _earlier_run(folder, run)
     if earlier is not None and earlier.finished:
+        log.write_finished(earlier)
         return read_agent(folder, earlier, problem)
-    require_rl()
-    if earlier is None:
-        write_run(folder, run)
+    if not isinstance(resolved, EsSettings):
+        require_rl()
     from .learning import learn
 
     with reporting(f"{algo} on {problem.task.name}", progress) as report:
-        return learn(problem, run, resolved, folder, report)
+        return learn(problem, run, resolved, folder, report, log)

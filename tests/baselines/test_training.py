@@ -39,23 +39,15 @@ def test_ppo_reaches_nine_tenths_on_the_day(tmp_path):
 
 
 @pytest.mark.parametrize("algo", settings.ALGORITHMS)
-def test_interrupted_run_resumes_to_the_same_policy_in_any_process(algo, tmp_path, monkeypatch):
+def test_interrupted_run_resumes_to_the_same_policy_in_any_process(
+    algo, tmp_path, monkeypatch, interrupt
+):
     from battenv.baselines import learning
 
     options = {"steps": 6000, "n_envs": 32, "keep_best": False}
     monkeypatch.setattr(learning, "CURVE_POINTS", 3)
     whole = battenv.train(DAY, algo, out=tmp_path / "whole", **options)
-    save = learning.save_checkpoint
-
-    def save_then_stop(path, run, *rest):
-        save(path, run, *rest)
-        if run.steps_done > 1000:
-            raise KeyboardInterrupt
-
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(learning, "CHECKPOINT_SECONDS", 0)
-        patch.setattr(learning, "save_checkpoint", save_then_stop)
-        battenv.train(DAY, algo, out=tmp_path / "cut", **options)
+    interrupt(1000, DAY, algo, out=tmp_path / "cut", **options)
     resumed = battenv.train(DAY, algo, out=tmp_path / "cut", **options)
     assert resumed.run.curve == whole.run.curve
     elsewhere = subprocess.check_output([sys.executable, "-c", ACT, tmp_path / "cut", DAY])
@@ -85,18 +77,40 @@ def test_the_best_point_of_the_curve_is_kept(tmp_path):
     assert tuning_objective(agent) == min(objective for _, objective in agent.run.curve)
 
 
-def test_shaping_moves_every_policys_return_alike():
+@pytest.mark.parametrize(
+    ("potential", "task", "parameters"),
+    [
+        ("refill_cost", DAY, {"initial_kwh": 1.0}),
+        ("mean_price", "Site-v0", {}),
+        ("sale_value", "WindStorage-v0", {}),
+        ("book_value", "BatteryAgingShort-v0", {"days": 3}),
+    ],
+)
+def test_shaping_moves_every_policys_return_alike(potential, task, parameters):
+    from battenv.baselines.potentials import POTENTIALS
     from battenv.baselines.shaping import TrainingEnv
+    from battenv.problem import REWARD
 
-    problem = battenv.get_task(DAY).make_problem()
-    chosen = settings.resolve(problem, "ppo", None, {"potential": "refill_cost"})[1]
-    offsets = []
-    for action in (0.0, 0.2, 1.0):
+    problem = battenv.get_task(task).make_problem(**parameters)
+    assert [name for name, each in POTENTIALS.items() if each.suits(problem)] == [potential]
+    given = {"potential": potential, "control_variate": None}
+    chosen = settings.resolve(problem, "ppo", None, given)[1]
+    generator, returns = np.random.default_rng(0), set()
+    for lowest_action in (-1.0, 0.0, 0.9):
         env = TrainingEnv(problem, 1, 0, chosen)
         env.reset()
-        steps = [env.step(np.array([[action]])) for _ in range(48)]
-        offsets.append(sum(step[1][0] for step in steps) - steps[-1][3][0]["episode"]["r"])
-    assert offsets == pytest.approx([offsets[0]] * 3, abs=1e-5)
+        first_value = POTENTIALS[potential].value(problem, env.batch.state)[0]
+        shaped, own, ended = [], [], False
+        while not ended:
+            actions = generator.uniform(lowest_action, 1.0, env.batch.action.shape)
+            _, (reward,), (ended,), _ = env.step(actions)
+            shaped.append(float(reward))
+            own.append(env.batch.outcome[REWARD, 0])
+        rounding = 1e-7 * np.abs(shaped).sum()  # the learner's rewards are float32
+        assert np.abs(np.subtract(shaped, own))[1:].max() > 100 * rounding
+        assert sum(shaped) - sum(own) == pytest.approx(-first_value, abs=rounding)
+        returns.add(sum(own))
+    assert len(returns) == 3
 
 
 def test_native_adapter_repeats_dummy_vec_env_and_asks_for_no_bootstrap():
@@ -119,8 +133,9 @@ def test_native_adapter_repeats_dummy_vec_env_and_asks_for_no_bootstrap():
 
 
 def test_another_run_is_never_overwritten_and_mistakes_are_named(cli, tmp_path):
-    training = ("train", DAY, "--steps", 500, "--out", tmp_path)
+    training = ("train", DAY, "--steps", "5e2", "--out", tmp_path)
     assert cli(*training, "--json")["path"] == str(tmp_path)
     assert "holds another run (seed 0, not 1)" in cli(*training, "--seed", 1, status=2)
+    assert "--steps" in cli("train", DAY, "--steps", "1.5", status=2)
     assert "gama" in cli(*training, "--setting", "gama=1", status=2)
     assert "GiB" in cli(*training, "--algo", "sac", "--setting", "buffer_size=1e11", status=2)
