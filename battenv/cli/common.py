@@ -28,6 +28,9 @@ EpisodesOption = Annotated[
     int | None, typer.Option(help="Episodes to evaluate on; each task has a default.")
 ]
 EvaluationSeedOption = Annotated[int, typer.Option("--seed", help="Chooses the episodes.")]
+TrackOption = Annotated[
+    str | None, typer.Option(metavar="plain|assisted", help="The track that your method is on.")
+]
 SchedulerOption = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Run parallel work on this Dask scheduler's cluster."),

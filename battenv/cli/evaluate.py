@@ -14,6 +14,7 @@ from .common import (
     SchedulerOption,
     SetOption,
     SettingOption,
+    TrackOption,
     parse_settings,
     print_json,
     print_lines,
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
     from ..evaluation.scoring import Estimate
     from ..meter import ReadOptions
     from ..results.record import Result
+
+_BULKY_FIELDS = ("trace", "trace_steps", "score_errors")
 
 AgentOption = Annotated[
     str,
@@ -53,11 +56,12 @@ def _print(result: "Result", risk: dict[str, "Estimate"], level: float) -> None:
             label += f" at {100 * level:g}%"
         if name == result.statistic:
             label += " (the objective)"
-        rows.append((label, cost(figure.value), " to ".join(map(cost, figure.ci))))
+        value = f"{cost(figure.value)} ± {cost(figure.stderr)}"
+        rows.append((label, value, " to ".join(map(cost, figure.ci))))
     (remarks,) = remarks_of([(result,)])
     label = f"{result.agent} ({', '.join(remarks)})" if remarks else result.agent
     title = f"{label} on {title_of(result)}"
-    print_table(title, ("", "value", "95% interval"), rows)
+    print_table(title, ("", "value ± s.e.", "95% interval"), rows)
     print_lines(
         f"Score 0 is naive, at {cost(result.naive)}, and 1 is {cost(result.reference)}.",
         *scale_notes(result),
@@ -93,6 +97,11 @@ def evaluate(
         int | None,
         typer.Option(parser=parse_count, metavar="N", help="The steps that it learned from."),
     ] = None,
+    track: TrackOption = None,
+    aids: Annotated[
+        list[str] | None,
+        typer.Option("--aid", metavar="TEXT", help="Help that it learned with, such as shaping."),
+    ] = None,
     no_cache: NoCacheOption = False,
     scheduler: SchedulerOption = None,
     as_json: JsonOption = False,
@@ -112,7 +121,9 @@ def evaluate(
     if plot is not None:
         check_figure_path(plot)
     problem = chosen_problem(env, assignments, data, read_options).problem
-    entry = Entry(agent, name, seeds=training_seed, steps=training_steps)
+    entry = Entry(
+        agent, name, seeds=training_seed, steps=training_steps, help=aids or (), track=track
+    )
     with open_executor(scheduler) as executor, working(f"Evaluating {agent}"):
         solving = Solving(not no_cache, executor, parse_settings(settings))
         player = player_of(entry, Stack(problem).for_evaluation(), solving)
@@ -133,7 +144,7 @@ def evaluate(
         figure = lost.plot() if lost else plot_beside_reference(player, result.agent, evaluation)
         save_figure(figure, plot)
     if as_json:
-        shown = {key: value for key, value in result.to_json().items() if "trace" not in key}
+        shown = {key: value for key, value in result.to_json().items() if key not in _BULKY_FIELDS}
         shown["risk"] = {key: asdict(figure) for key, figure in risk.items()}
         if lost:
             shown["regret"] = {**asdict(lost.gap), "by_step": lost.by_step}

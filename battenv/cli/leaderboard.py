@@ -77,6 +77,19 @@ def _verify(board: "Leaderboard", agents: list[str], within: float | None, as_js
         raise SolverError(f"{differing} of {len(checks)} results did not come out again")
 
 
+def _print_comparison(board: "Leaderboard", first: str, second: str, as_json: bool) -> None:
+    chance = board.probability_of_improvement(first, second)
+    if as_json:
+        compared = {"agent": first, "over": second, "probability": chance.value, "ci": chance.ci}
+        print_json({**board.to_json(), "comparison": compared})
+    else:
+        low, high = chance.ci
+        print_lines(
+            f"A run of {first} scores above a run of {second} with probability {chance.value:.2f} "
+            f"(95% interval {low:.2f} to {high:.2f})."
+        )
+
+
 def _default_envs(agents: list[str]) -> list[str]:
     """With no ENV, the tasks that the given runs were trained on."""
     from ..results.entrants import run_env, run_folders
@@ -109,6 +122,10 @@ def leaderboard(
     data: DataOption = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write JSON, Markdown and an HTML report.")
+    ] = None,
+    compare: Annotated[
+        tuple[str, str] | None,
+        typer.Option(metavar="ROW ROW", help="Give the chance that the first beats the second."),
     ] = None,
     verify: Annotated[
         bool,
@@ -162,4 +179,7 @@ def leaderboard(
         return
     if out is not None:
         board.save(out)
-    print_board(board, as_json, as_markdown)
+    if compare is not None:
+        _print_comparison(board, *compare, as_json)
+    else:
+        print_board(board, as_json, as_markdown)

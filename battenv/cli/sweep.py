@@ -12,6 +12,7 @@ from .common import (
     SchedulerOption,
     SetOption,
     SettingOption,
+    TrackOption,
     parse_settings,
     say,
 )
@@ -39,6 +40,7 @@ def sweep(
         ),
     ] = None,
     name: Annotated[str | None, typer.Option(help="What the trainer's rows are called.")] = None,
+    track: TrackOption = None,
     seeds: Annotated[int, typer.Option(help="Seeds of each algorithm, trainer or code.")] = 1,
     first_seed: Annotated[int, typer.Option(help="The first training seed.")] = 0,
     steps: Annotated[
@@ -66,6 +68,7 @@ def sweep(
             out=out,
             trainer=trainer,
             name=name,
+            track=track,
             seeds=seeds,
             first_seed=first_seed,
             steps=steps,

@@ -5,8 +5,16 @@ from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Integral
 from typing import Self
 
-from ..errors import InputError
+from ..errors import InputError, unknown_name
 from ..parameters import check_integer
+
+TRACKS = ("plain", "assisted")
+
+
+def check_track(track: str | None) -> str | None:
+    if track is not None and track not in TRACKS:
+        raise unknown_name("track", track, TRACKS)
+    return track
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +31,9 @@ class Entry:
         steps: The steps that each learned from. By default, a Stable-Baselines3 model's own.
         help: A short phrase for each aid beyond the task's own episodes and reward, such as
             "reward shaping".
+        track: `plain` if it learned from the task as `gym.make` gives it, with its own reward,
+            standard normalisation and one setting for all tasks, and this is its last policy.
+            Otherwise `assisted`, which any `help` implies.
 
     Raises:
         InputError: If `seeds` and the policies differ in number, or a value is of the wrong kind.
@@ -35,6 +46,7 @@ class Entry:
     seeds: int | Sequence[int] | None = None
     steps: int | None = None
     help: str | Sequence[str] = ()
+    track: str | None = None
 
     def __post_init__(self) -> None:
         if not self.policies:
@@ -44,6 +56,8 @@ class Entry:
                 f"seeds must list one training seed for each of the {len(self.policies)} policies, "
                 f"got {self.seeds}"
             )
+        if check_track(self.track) == "plain" and self.aids:
+            raise InputError(f"track cannot be plain with help ({', '.join(self.aids)})")
         if self.steps is not None:
             object.__setattr__(self, "steps", check_integer("steps", self.steps, at_least=0))
         for label, text in [("name", self.name or ""), *(("help", each) for each in self.aids)]:

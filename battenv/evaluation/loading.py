@@ -42,6 +42,8 @@ class RunRecord(Protocol):
     cpu_seconds: float
     finished: bool
     curve: list[list[float]]
+    track: str
+    help: list[str]
 
 
 @runtime_checkable
@@ -73,6 +75,8 @@ def _trained_player(agent: Trained, player: Player) -> Player:
         seconds=run.seconds,
         cpu_seconds=run.cpu_seconds,
         curve=run.curve,
+        track=run.track,
+        help=tuple(run.help),
     )
     name = f"{run.algo} (other parameters)" if is_away else run.algo
     return replace(player, name=name, settings=run.settings, training=training)
@@ -107,6 +111,16 @@ def _from_run(folder: Path, problem: Problem) -> Trained:
                 f"{', '.join(run.parameters) or 'the parameters (the defaults)'}"
             )
     return agent
+
+
+def _run_player(folder: Path, stack: Stack) -> Player:
+    player = _object_player(_from_run(folder, stack.problem), stack)
+    training = player.training
+    if (folder / "run.json").exists():  # and so it is no milestone itself
+        kept = load_entry("battenv.baselines:load_milestones")(folder)
+        earlier = {steps: agent for steps, agent in kept.items() if steps < (training.steps or 0)}
+        training = replace(training, milestones=earlier)
+    return replace(player, spec=str(folder), training=training)
 
 
 def is_builder(found: object) -> bool:
@@ -175,7 +189,7 @@ def _named_players(
     if solving.settings:
         raise InputError(f"settings are for a task's own agents, and {text} is not one")
     if os.path.isdir(text):
-        return [replace(_object_player(_from_run(Path(text), problem), stack), spec=text)]
+        return [_run_player(Path(text), stack)]
     return _code_players(text, stack, solving, seed)
 
 
@@ -210,11 +224,13 @@ def _entry_players(entry: Entry, stack: Stack, solving: Solving) -> list[Player]
     players = []
     for player in found:
         known = player.training
+        aids = (*known.help, *entry.aids)
         training = replace(
             known,
             seed=known.seed if seed is None else seed,
             steps=known.steps if entry.steps is None else entry.steps,
-            help=(*known.help, *entry.aids),
+            track="assisted" if aids else entry.track or known.track,
+            help=aids,
         )
         name = entry.name or player.given_name
         player = replace(player, name=name or player.name, given_name=name, training=training)

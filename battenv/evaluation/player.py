@@ -30,7 +30,10 @@ class Training:
     cpu_seconds: float | None = None
     #: Rows of steps and objective.
     curve: Sequence[Sequence[float]] = ()
+    track: str | None = None
     help: tuple[str, ...] = ()
+    #: The agents that it was on the way, by their steps.
+    milestones: Mapping[int, object] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,21 +4,25 @@ import json
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
-from dataclasses import asdict
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError, unknown_name
 from ..evaluation.loading import Solving
 from ..evaluation.progress import watched
+from ..evaluation.scoring import Estimate
 from ..evaluation.stack import Stack, stack_of
 from ..files import store
 from ..problem import Problem
 from ..registry import tasks
 from . import layout
+from .aggregates import Aggregate, aggregates_of, coverage_of
 from .entrants import Agents, Entrant, entrants_for, entrants_of, listed_agents, stray_runs
 from .measuring import measure
-from .ranking import Row, Table, aggregates_of, tables_of
+from .ranking import Row, Table, tables_of
 from .record import Result, published_results
+from .statistics import PROFILE_SCORES, probability_of_improvement
 
 
 class Leaderboard:
@@ -44,8 +48,53 @@ class Leaderboard:
         """Every table's rows as plain values, which `pandas.DataFrame` takes."""
         return [_row_json(row, table) for table in self.tables for row in table.rows]
 
+    def _rows_called(self, name: str) -> dict[Table, Row]:
+        """An agent's rows, by its name in the summary, or else by its label or name in a table."""
+        summarised = coverage_of(self.tables).get(name, {}).values()
+        found = {}
+        for table in self.tables:
+            labelled = [row for row in table.rows if layout.agent_label(row, table) == name]
+            named = labelled or [row for row in table.rows if row in summarised]
+            named = named or [row for row in table.rows if row.agent == name]
+            if len(named) > 1:
+                labels = ", ".join(repr(layout.agent_label(row, table)) for row in named)
+                raise InputError(f"{name!r} is several rows on {table.name}: choose from {labels}")
+            if named:
+                found[table] = named[0]
+        if not found:
+            known = (row.agent for table in self.tables for row in table.rows)
+            raise unknown_name("row", name, dict.fromkeys(known))
+        return found
+
+    def probability_of_improvement(self, first: str, second: str) -> Estimate:
+        """The chance that one run of an agent scores above one run of another.
+
+        Args:
+            first: A row's name, or its label where rows share a name.
+            second: The same, of the row that it is compared with.
+
+        Returns:
+            The mean chance over the registered tasks that have both, or failing those over any
+            tables that have, with a 95% interval over seeds and episodes. Ties count half.
+
+        Raises:
+            InputError: If a name is no row's or several rows', or the two share no table.
+        """
+        ours, theirs = self._rows_called(first), self._rows_called(second)
+        shared = [table for table in ours if table in theirs]
+        shared = [table for table in shared if table.is_standard] or shared
+        if not shared:
+            raise InputError(f"{first} and {second} share no table")
+        pairs = [(ours[table].results, theirs[table].results) for table in shared]
+        return probability_of_improvement(pairs)
+
     def to_json(self) -> dict[str, Any]:
-        aggregate = {"tasks": self.aggregated_tasks, "rows": list(map(asdict, self.aggregates))}
+        aggregate = {
+            "tasks": self.aggregated_tasks,
+            "rows": list(map(_aggregate_json, self.aggregates)),
+            "profile_scores": PROFILE_SCORES.round(2),
+            "improvements": [_improvement_json(*pair) for pair in permutations(self.aggregates, 2)],
+        }
         tables = list(map(_table_json, self.tables))
         content: dict[str, Any] = store.without_nan(
             {"rows": self.rows, "tables": tables, "aggregate": aggregate, "notes": self.notes}
@@ -87,8 +136,10 @@ def _row_json(row: Row, table: Table) -> dict[str, Any]:
         "agent": row.agent,
         "label": layout.agent_label(row, table),
         "wrappers": first.wrappers,
-        "help": first.help,
+        "track": row.track,
+        "help": row.help,
         "objective": row.objective,
+        "stderr": row.stderr,
         "score": row.score,
         "score_ci": row.score_ci,
         "seeds": len(row.results),
@@ -98,6 +149,8 @@ def _row_json(row: Row, table: Table) -> dict[str, Any]:
         "published": row.published,
         "steps": max(steps, default=None),
         "finished": all(result.training_budget is None for result in row.results),
+        "seed_scores": row.seed_scores.tolist(),
+        "scores_by_steps": {str(steps): score for steps, score in row.scores_by_steps.items()},
         "training_seeds": [result.training_seed for result in row.results],
         **{name: row.mean(name) for name in means},
         "commands": [result.command for result in row.results],
@@ -120,7 +173,32 @@ def _table_json(table: Table) -> dict[str, Any]:
         "foresight",
     )
     values = table.setup.to_json()
-    return {name: values[name] for name in names}
+    setup, planner = table.setup, table.best_non_learned
+    saving = setup.naive - setup.reference
+    return {
+        **{name: values[name] for name in names},
+        "width_share": setup.certificate and setup.certificate.share_of(saving),
+        "best_non_learned": planner and planner.agent,
+        "inseparable": [
+            [layout.agent_label(row, table) for row in pair] for pair in table.inseparable
+        ],
+    }
+
+
+def _aggregate_json(aggregate: Aggregate) -> dict[str, object]:
+    names = "agent", "score", "score_ci", "runs", "rank", "tied", "track", "profile"
+    return {name: getattr(aggregate, name) for name in names}
+
+
+def _improvement_json(first: Aggregate, second: Aggregate) -> dict[str, object]:
+    rows = zip(first.rows, second.rows, strict=True)
+    chance = probability_of_improvement([(ours.results, theirs.results) for ours, theirs in rows])
+    return {
+        "agent": first.agent,
+        "over": second.agent,
+        "probability": chance.value,
+        "ci": chance.ci,
+    }
 
 
 def measure_entrant(

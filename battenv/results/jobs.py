@@ -121,15 +121,16 @@ class BaselineJob(Job):
     """Trains one of battenv's own learners."""
 
     def run(self, runs_folder: Path) -> Outcome:
-        agent = load_entry("battenv.baselines:train")(
+        folder = runs_folder / self.name
+        load_entry("battenv.baselines:train")(
             self.stack.problem,
             self.agent,
-            out=runs_folder / self.name,
+            out=folder,
             steps=self.steps,
             seed=self.training_seed,
             **self.settings,
         )
-        return Outcome(self._measured(player_of(agent, self.stack)))
+        return Outcome(self._measured(player_of(folder, self.stack)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,9 +143,11 @@ class CodeJob(Job):
     label: str | None = None
     #: Whether the user asked for seeds. If not, only code that takes a seed is given one.
     is_seeded: bool = False
+    #: The track of an agent that states none itself.
+    track: str | None = None
 
     def identity(self) -> list[object]:
-        return [*super().identity(), self.working_folder, self.label]
+        return [*super().identity(), self.working_folder, self.label, self.track]
 
     def _found(self) -> tuple[Foreign, Sources]:
         folder = Path(self.working_folder, self.agent)
@@ -168,7 +171,9 @@ class CodeJob(Job):
         with _seeded(self.training_seed):
             with noting_sources() as read:
                 player = self._player(found)
-            result = self._measured(replace(player, name=self.label or player.name))
+            training = replace(player.training, track=player.training.track or self.track)
+            player = replace(player, name=self.label or player.name, training=training)
+            result = self._measured(player)
         # Seeds of one version of the code make one row, and another version makes another.
         code = sorted(each for path, each in imported.items() if path.endswith(".py"))
         series = digest([self.identity()[:3], result.wrappers, code])

@@ -1,9 +1,12 @@
 """A leaderboard's tables as text, which the terminal, Markdown and the report all show."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..registry import NAMESPACE, tasks
+from .aggregates import BEST_NON_LEARNED, Aggregate
 from .formatting import (
     MISSING,
     OBJECTIVE_NAMES,
@@ -13,11 +16,12 @@ from .formatting import (
     score_text,
     seconds_text,
 )
-from .ranking import Aggregate, Row, Table
+from .ranking import Row, Table
 from .record import Result
 from .rows import assignment_texts, steps_text
 
 TEXT_COLUMNS = 2
+MAX_SEEDS_SHOWN = 10
 
 
 @dataclass(frozen=True)
@@ -27,10 +31,6 @@ class TextTable:
     rows: tuple[tuple[str, ...], ...]
     #: Lines that stand beside the table, never in it.
     notes: tuple[str, ...]
-
-
-def _rank_text(row: Row | Aggregate) -> str:
-    return f"{row.rank}=" if row.tied else str(row.rank)
 
 
 def title_of(setup: Result, caption: str | None = None) -> str:
@@ -76,48 +76,97 @@ def _training_text(row: Row) -> str:
     return f"{len(row.results)} × {steps or MISSING}"
 
 
+def track_text(row: Row) -> str:
+    return row.track or ("not stated" if row.is_learned else MISSING)
+
+
 def _cells(row: Row, table: Table) -> tuple[str, ...]:
+    cost = cost_text(row.objective, table.setup.naive)
+    if row.stderr > 0:
+        cost += f" ± {cost_text(row.stderr, table.setup.naive)}"
+    each_seed = " ".join(f"{score:z.2f}" for score in row.seed_scores[:MAX_SEEDS_SHOWN])
+    if len(row.results) > MAX_SEEDS_SHOWN:
+        each_seed += " …"
     return (
-        _rank_text(row),
+        str(row.rank),
         agent_label(row, table),
-        cost_text(row.objective, table.setup.naive),
+        cost,
         score_text(row.score),
         interval_text(row.score_ci),
+        track_text(row),
         _training_text(row),
+        each_seed if len(row.results) > 1 and math.isfinite(row.score) else MISSING,
         seconds_text(row.work_seconds),
         seconds_text(row.mean("decision_seconds")),
     )
+
+
+def _separation_note(pairs: Iterable[tuple[str, str]]) -> list[str]:
+    listed = "; ".join(f"{above} and {below}" for above, below in pairs)
+    return [f"A paired test cannot separate {listed}."] if listed else []
+
+
+def _learner_notes(table: Table) -> list[str]:
+    """What the learners' rows stand beside, the help that they had, and their smaller budgets."""
+    learners = [row for row in table.rows if row.is_learned]
+    notes = []
+    if learners and (planner := table.best_non_learned):
+        score = score_text(planner.score)
+        notes.append(f"Best non-learned, the reference aside: {planner.agent}, at {score}.")
+    by_help = defaultdict(list)
+    for row in learners:
+        if row.help:
+            by_help[", ".join(row.help)].append(agent_label(row, table))
+    notes += [f"Help for {' and '.join(names)}: {aids}." for aids, names in by_help.items()]
+    if any(row.agent == "es" for row in learners):
+        notes.append("es tries all its candidates on the same episodes, by control of the seed.")
+    for row in learners:
+        if len(scores := row.scores_by_steps) > 1:
+            listed = ", ".join(f"{score:z.2f} at {steps:,}" for steps, score in scores.items())
+            notes.append(f"{agent_label(row, table)} by steps: {listed}.")
+    return notes
 
 
 def task_table(table: Table, captions: Mapping[str, str]) -> TextTable:
     headers = (
         "rank",
         "agent",
-        OBJECTIVE_NAMES[table.setup.statistic],
+        f"{OBJECTIVE_NAMES[table.setup.statistic]} ± s.e.",
         "score",
         "95% interval",
+        "track",
         "seeds × steps",
+        "each seed",
         "solve or train",
         "decision",
     )
     rows = tuple(_cells(row, table) for row in table.rows)
     title = title_of(table.setup, captions.get(table.setup.parameters_hash))
-    return TextTable(title, headers, rows, scale_notes(table.setup))
+    close = ((agent_label(a, table), agent_label(b, table)) for a, b in table.inseparable)
+    notes = *scale_notes(table.setup), *_separation_note(close), *_learner_notes(table)
+    return TextTable(title, headers, rows, notes)
 
 
 def aggregate_table(names: Sequence[str], aggregates: Sequence[Aggregate]) -> TextTable:
     rows = tuple(
         (
-            _rank_text(each),
+            str(each.rank),
             each.agent,
             score_text(each.score),
             interval_text(each.score_ci),
+            each.track or track_text(each.rows[0]),
             str(each.runs),
         )
         for each in aggregates
     )
-    headers = ("rank", "agent", "interquartile mean score", "95% interval", "runs")
-    return TextTable(f"Across {len(names)} tasks", headers, rows, (f"Tasks: {', '.join(names)}.",))
+    headers = ("rank", "agent", "interquartile mean score", "95% interval", "track", "runs")
+    episodes = (row.results[0].episodes for row in aggregates[0].rows)
+    listed = ", ".join(f"{name} ({count:,})" for name, count in zip(names, episodes, strict=True))
+    notes = [f"Tasks, with their episodes: {listed}."]
+    notes += _separation_note((a.agent, a.level_with) for a in aggregates if a.level_with)
+    if any(each.agent == BEST_NON_LEARNED for each in aggregates):
+        notes.append("The best non-learned is each task's best own agent, the reference aside.")
+    return TextTable(f"Across {len(names)} tasks", headers, rows, tuple(notes))
 
 
 def markdown_text(text: str) -> str:

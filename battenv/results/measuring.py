@@ -1,6 +1,7 @@
 """Turning a player into a `Result`: evaluating it, timing it, and noting how to do so again."""
 
 import json
+import math
 import shlex
 import time
 from collections.abc import Mapping
@@ -15,11 +16,12 @@ from ..arrays import Floats
 from ..evaluation import Evaluation, evaluate, scoring_problem
 from ..evaluation.player import Player
 from ..evaluation.playing import play_one
+from ..evaluation.scoring import resample, score_figure
 from ..parameters import plain
 from ..problem import Episode
 from ..proof import known_certificate
 from ..version import __version__
-from .record import QUANTILES, Result
+from .record import EPISODE_RESAMPLES, QUANTILES, Result
 
 MAX_TRACED_STEPS = 7300
 MAX_TRACE_POINTS = 96
@@ -40,6 +42,15 @@ def _trace(episode: Episode) -> dict[str, Floats]:
         name: _rounded(np.add.reduceat(values, starts) / sizes, 4)
         for name, values in episode.infos.items()
     }
+
+
+def _score_errors(evaluation: Evaluation) -> Floats | None:
+    costs = evaluation.costs, evaluation.naive_costs, evaluation.reference_costs
+    problem = evaluation.problem
+    figure = score_figure(problem.task.objective, costs, problem.risk_level)
+    errors = resample(figure, len(evaluation.costs), EPISODE_RESAMPLES) - evaluation.score
+    is_known = np.isfinite(errors).all() and math.isfinite(evaluation.score_ci[0])
+    return _rounded(errors[:EPISODE_RESAMPLES], 3) if is_known else None
 
 
 def assignments(flag: str, values: Mapping[str, object]) -> list[str]:
@@ -71,6 +82,10 @@ def _command(player: Player, evaluation: Evaluation) -> str:
     }.items():
         if value is not None:
             evaluating += [flag, str(value)]
+    if training.track is not None:
+        evaluating += ["--track", training.track]
+    for aid in training.help:
+        evaluating += ["--aid", aid]
     return shlex.join(evaluating)
 
 
@@ -91,6 +106,13 @@ def measure(
     )
     evaluation_seconds = time.perf_counter() - started
     episode, decision_seconds = play_one(player, int(evaluation.seeds[0]), MAX_TRACED_STEPS)
+    milestones = []
+    for steps, earlier in training.milestones.items():
+        score = evaluate(
+            earlier, player.stack, episodes, seed, cache=cache, executor=executor
+        ).score
+        if math.isfinite(score):
+            milestones.append([steps, score])
     scale, certificate = scoring_problem(problem), evaluation.solver_certificate
     result = Result(
         env=problem.task.id,
@@ -105,6 +127,9 @@ def measure(
         training_budget=training.budget,
         training_parameters=dict(training.parameters) if training.is_away else None,
         help=list(training.help),
+        track=training.track,
+        milestones=_rounded(milestones, 7) if milestones else None,
+        score_errors=_score_errors(evaluation),
         cpu_seconds=training.cpu_seconds,
         curve=_rounded(training.curve, 7) if len(training.curve) else None,
         episodes=evaluation.episodes,

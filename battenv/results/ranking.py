@@ -2,20 +2,20 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import chain
-from typing import Any
+from itertools import chain, pairwise
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
-from ..evaluation.scoring import CONFIDENCE, RESAMPLES, Interval, percentile_interval
+from ..arrays import Floats
+from ..evaluation.scoring import Interval, percentile_interval
 from ..registry import NAMESPACE, tasks
 from .record import Result
-from .rows import remarks_of, rows_of
+from .rows import Seeds, remarks_of, rows_of
+from .statistics import are_separated, interquartile_mean, resampled_scores
 
-_UPPER_TAIL = (1 + CONFIDENCE) / 2
+__all__ = ["Row", "Table", "interquartile_mean", "tables_of"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +28,9 @@ class Row:
     score_ci: Interval
     results: tuple[Result, ...]
     published: bool
+    #: By score alone.
     rank: int = 0
-    #: Whether its interval overlaps that of another row of its rank.
+    #: Whether a paired test cannot separate it from the row above or below.
     tied: bool = False
     #: What it acted through, and whatever else tells it from a row with the same name.
     remarks: tuple[str, ...] = ()
@@ -44,6 +45,47 @@ class Row:
         """CPU time for a trained agent, and wall time for a solver."""
         return self.mean("cpu_seconds") or self.mean("seconds")
 
+    @property
+    def track(self) -> str | None:
+        """`plain` or `assisted`; None if it did not learn, or does not say."""
+        tracks = {result.track for result in self.results}
+        if "assisted" in tracks:
+            return "assisted"
+        return "plain" if tracks == {"plain"} else None
+
+    @property
+    def help(self) -> list[str]:
+        return list(dict.fromkeys(aid for result in self.results for aid in result.help))
+
+    @property
+    def is_learned(self) -> bool:
+        return self.results[0].is_trained or self.track is not None
+
+    @property
+    def seed_scores(self) -> Floats:
+        return np.array([result.score for result in self.results])
+
+    @property
+    def stderr(self) -> float:
+        """Of `objective`: the episodes' error, and that of the mean over seeds."""
+        objectives = [result.objective for result in self.results]
+        over_seeds = np.var(objectives, ddof=1) / len(objectives) if len(objectives) > 1 else 0.0
+        return math.hypot(np.mean([each.stderr for each in self.results]), math.sqrt(over_seeds))
+
+    @property
+    def scores_by_steps(self) -> dict[int, float]:
+        """The mean score at each budget that all of its seeds recorded, the last among them."""
+        scores = defaultdict(list)
+        for result in self.results:
+            recorded = [] if result.milestones is None else result.milestones.tolist()
+            own = {int(steps): score for steps, score in recorded}
+            if result.training_steps is not None:
+                own[result.training_steps] = result.score
+            for steps, score in own.items():
+                scores[steps].append(score)
+        whole = (steps for steps in sorted(scores) if len(scores[steps]) == len(self.results))
+        return {steps: float(np.mean(scores[steps])) for steps in whole}
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -52,47 +94,44 @@ class Table:
     rows: tuple[Row, ...]
     #: Any one result; they agree on the problem, the episodes and the scale.
     setup: Result
+    #: Neighbours that a paired test cannot separate.
+    inseparable: tuple[tuple[Row, Row], ...] = ()
 
     @property
     def name(self) -> str:
         return self.setup.env.removeprefix(f"{NAMESPACE}/")
 
+    @property
+    def is_standard(self) -> bool:
+        """Whether it is the task as registered, which is what a summary over tasks is about."""
+        task = next((task for task in tasks() if task.id == self.setup.env), None)
+        if task is None or not self.setup.parameters:
+            return not self.setup.parameters
+        return self.setup.parameters_hash == task.make_problem().for_evaluation().parameters_hash
 
-@dataclass(frozen=True, eq=False)
-class Aggregate:
-    """An agent's interquartile mean score over tasks and seeds."""
-
-    agent: str
-    score: float
-    score_ci: Interval
-    runs: int
-    rank: int = 0
-    tied: bool = False
-
-
-def _seed_interval(results: Sequence[Result]) -> Interval:
-    """Student's interval over training seeds, widened by the episodes' own error."""
-    if len(results) == 1:
-        return results[0].score_ci
-    scores = np.array([result.score for result in results])
-    over_seeds = stdtrit(len(scores) - 1, _UPPER_TAIL) * scores.std(ddof=1) / math.sqrt(len(scores))
-    over_episodes = np.mean([np.ptp(result.score_ci) / 2 for result in results])
-    half_width = math.hypot(over_seeds, over_episodes)
-    return float(scores.mean() - half_width), float(scores.mean() + half_width)
+    @property
+    def best_non_learned(self) -> Row | None:
+        """The best of the task's own agents, the reference aside."""
+        task = next((task for task in tasks() if task.id == self.setup.env), None)
+        others = set(task.agent_entries if task else ()) - {self.setup.reference_agent}
+        own = (row for row in self.rows if row.agent in others and not row.results[0].wrappers)
+        return next((row for row in own if not row.is_learned), None)
 
 
-def _ranked(rows: list[Any]) -> tuple[Any, ...]:
-    """Rows in order. Each shares the rank of the best row above that its interval reaches."""
-    groups: list[list[Any]] = []
-    for row in rows:
-        if groups and row.score_ci[1] >= groups[-1][0].score_ci[0]:
-            groups[-1].append(row)
-        else:
-            groups.append([row])
-    ranked: list[Any] = []
-    for group in groups:
-        ranked += [replace(row, rank=len(ranked) + 1, tied=len(group) > 1) for row in group]
-    return tuple(ranked)
+def ranks(costs: list[float]) -> list[int]:
+    """The rank of each of some rising costs. Only equal ones share one."""
+    return [costs.index(cost) + 1 for cost in costs]
+
+
+def _row(results: Seeds, published: bool, remarks: list[str]) -> Row:
+    objective = float(np.mean([result.objective for result in results]))
+    score = float(np.mean([result.score for result in results]))
+    interval = results[0].score_ci
+    if len(results) > 1:
+        interval = percentile_interval(resampled_scores(results).mean(axis=1))
+    return Row(
+        results[0].agent, objective, score, interval, results, published, remarks=tuple(remarks)
+    )
 
 
 def _table(entries: list[tuple[Result, bool]]) -> Table:
@@ -100,16 +139,22 @@ def _table(entries: list[tuple[Result, bool]]) -> Table:
     for published in (True, False):
         groups = rows_of(result for result, is_published in entries if is_published == published)
         for results, remarks in zip(groups, remarks_of(groups), strict=True):
-            objective = float(np.mean([result.objective for result in results]))
-            score = float(np.mean([result.score for result in results]))
-            interval = _seed_interval(results)
-            row = Row(results[0].agent, objective, score, interval, results, published)
-            rows.append(replace(row, remarks=tuple(remarks)))
-    results_with_proof = (
-        each for each, _ in entries if each.certificate and each.certificate.is_proof
-    )
-    setup = next(results_with_proof, entries[0][0])
-    return Table(_ranked(sorted(rows, key=lambda row: row.objective)), setup)
+            rows.append(_row(results, published, remarks))
+    rows.sort(key=lambda row: row.objective)
+    resampled = [resampled_scores(row.results) for row in rows]
+    close = [
+        (above, below)
+        for above, below in pairwise(range(len(rows)))
+        if math.isfinite(rows[above].score)
+        and not are_separated(resampled[above], resampled[below])
+    ]
+    for position, rank in enumerate(ranks([row.objective for row in rows])):
+        is_tied = any(position in pair for pair in close)
+        rows[position] = replace(rows[position], rank=rank, tied=is_tied)
+    every = [result for result, _ in entries]
+    with_proof = (each for each in every if each.certificate and each.certificate.is_proof)
+    inseparable = tuple((rows[above], rows[below]) for above, below in close)
+    return Table(tuple(rows), next(with_proof, every[0]), inseparable)
 
 
 def tables_of(own: Iterable[Result], published: Iterable[Result] = ()) -> tuple[Table, ...]:
@@ -125,58 +170,3 @@ def tables_of(own: Iterable[Result], published: Iterable[Result] = ()) -> tuple[
         return order.get(table.setup.env, len(order)), len(table.setup.parameters)
 
     return tuple(sorted(map(_table, groups.values()), key=place))
-
-
-def interquartile_mean(scores: Any, weights: Any) -> Any:
-    """The weighted mean of the middle half of the scores (last axis); weights sum to 1."""
-    order = np.argsort(scores, axis=-1)
-    above = np.cumsum(weights[order], axis=-1)
-    inside = np.clip(above, 0.25, 0.75) - np.clip(above - weights[order], 0.25, 0.75)
-    return 2 * (inside * np.take_along_axis(scores, order, axis=-1)).sum(axis=-1)
-
-
-def _aggregate(agent: str, rows: Sequence[Row]) -> Aggregate:
-    """Resamples seeds within each task, and adds to each task its episodes' error."""
-    generator = np.random.default_rng(0)
-    scores, weights, resampled = [], [], []
-    for row in rows:
-        own = np.array([result.score for result in row.results])
-        width = np.mean([np.ptp(result.score_ci) for result in row.results])
-        error = generator.normal(size=(RESAMPLES, 1)) * width / (2 * ndtri(_UPPER_TAIL))
-        resampled.append(generator.choice(own, (RESAMPLES, len(own))) + error)
-        scores.append(own)
-        weights.append(np.full(len(own), 1 / (len(own) * len(rows))))
-    shares = np.concatenate(weights)
-    score = float(interquartile_mean(np.concatenate(scores), shares))
-    replicates = interquartile_mean(np.hstack(resampled), shares)
-    return Aggregate(agent, score, percentile_interval(replicates), len(shares))
-
-
-def aggregates_of(tables: Sequence[Table]) -> tuple[tuple[str, ...], tuple[Aggregate, ...]]:
-    """Some tasks, and the aggregate of every agent that has one row on each of them.
-
-    The tasks are those, with default parameters, of the trained agent that covers the most.
-    """
-    covered: dict[tuple[str, bool], dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
-    trained = set()
-    for table in tables:
-        for row in table.rows:
-            is_whole = all(result.training_budget is None for result in row.results)
-            if is_whole and not table.setup.parameters and math.isfinite(row.score_ci[0]):
-                name = row.agent
-                if wrappers := row.results[0].wrappers:
-                    name += f" (through {', '.join(wrappers)})"
-                covered[name, row.published][table.name].append(row)
-                if row.results[0].is_trained:
-                    trained.add((name, row.published))
-    widest = (list(by_task) for key, by_task in covered.items() if key in trained or not trained)
-    names: list[str] = max(widest, key=len, default=[])
-    if len(names) < 2:
-        return (), ()
-    mixed = len({published for _, published in covered}) > 1
-    found = [
-        _aggregate(agent + " (yours)" * (mixed and not published), [by_task[n][0] for n in names])
-        for (agent, published), by_task in covered.items()
-        if all(len(by_task.get(name, ())) == 1 for name in names)
-    ]
-    return tuple(names), _ranked(sorted(found, key=lambda each: -each.score))

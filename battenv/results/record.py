@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Floats
 from ..certificate import Certificate
 from ..errors import InputError
+from ..evaluation.entry import TRACKS
 from ..files import store
 from ..parameters import (
     Parameters,
@@ -27,22 +28,22 @@ from ..parameters import (
     integer,
     number,
 )
-from ..registry import NAMESPACE, Objective
+from ..registry import NAMESPACE, Objective, load_entry
 
 MAX_BYTES = 64 * 2**20
 #: The shares of episodes that `cost_quantiles` lie above.
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+EPISODE_RESAMPLES = 400
 #: Begins the `source` of an object, which has none but its place in a list.
 ENTRY_PREFIX = "entry "
 _FURTHER_IDENTITY = (
     "wrappers",
-    "help",
     "series",
     "member",
     "training_budget",
     "training_parameters",
 )
-_SINCE_FORMAT_2 = ("source", *_FURTHER_IDENTITY)
+_SINCE_FORMAT_2 = ("source", "help", "track", "milestones", "score_errors", *_FURTHER_IDENTITY)
 _ANY_SIZE: dict[str, Any] = {"at_least": -1e300, "at_most": 1e300}
 
 
@@ -130,6 +131,12 @@ class Result(Parameters):
     #: What the agent acted through, innermost first, and the aids that it learned with.
     wrappers: list[str] = checked(list, _lines)
     help: list[str] = checked(list, _lines)
+    #: Of a learner that says which: `plain` or `assisted`.
+    track: str | None = choice(None, TRACKS)
+    #: Rows of steps and score, for the policies that its training kept on the way.
+    milestones: Floats | None = array(None, ndim=2, **_ANY_SIZE)
+    #: How far the score moves on each resample of the episodes. A table's results share those.
+    score_errors: Floats | None = array(None, **_ANY_SIZE)
     #: The name, folder or code that the agent came from.
     source: str = checked("", _text)
     #: Results with one series make one row. `member` numbers those that came in one list.
@@ -145,6 +152,10 @@ class Result(Parameters):
             raise InputError("curve must have rows of steps and objective")
         if len(self.cost_quantiles) != len(QUANTILES):
             raise InputError(f"cost_quantiles must be {len(QUANTILES)} numbers")
+        if self.milestones is not None and self.milestones.shape[1] != 2:
+            raise InputError("milestones must have rows of steps and score")
+        if self.score_errors is not None and len(self.score_errors) != EPISODE_RESAMPLES:
+            raise InputError(f"score_errors must be {EPISODE_RESAMPLES} numbers")
         if self.training_budget is not None and self.training_steps is None:
             raise InputError("training_budget needs training_steps")
 
@@ -157,6 +168,7 @@ class Result(Parameters):
         is_other_entry = self.source != other.source and self.source.startswith(ENTRY_PREFIX)
         return (
             self.file_name == other.file_name
+            and (self.track, self.help) == (other.track, other.help)
             and self.battenv_version == other.battenv_version
             and math.isclose(self.objective, other.objective, rel_tol=1e-9)
             and not is_other_entry
@@ -207,9 +219,25 @@ class Result(Parameters):
             try:
                 names = [field.name for field in fields(cls)]
                 stored = [name for name in names if name in content or name not in _SINCE_FORMAT_2]
-                return cls(**{name: content[name] for name in stored})
+                values = {name: content[name] for name in stored}
+                if "track" not in values:
+                    values |= _track_in_format_1(cls(**values))
+                return cls(**values)
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
+
+
+def _track_in_format_1(result: Result) -> dict[str, object]:
+    """Every learner in format 1 is a run of `battenv train`, and all of those were assisted."""
+    if result.training_seed is None:
+        return {}
+    named = re.search(r" --algo (ppo|sac|td3) ", result.command)
+    algo = named[1] if named else result.agent.partition(" ")[0]
+    try:
+        aids = load_entry("battenv.baselines:help_used")(algo, result.settings)
+    except InputError:  # its maker renamed it, and it has no command
+        aids = []
+    return {"track": "assisted", "help": aids}
 
 
 def _result_files(path: Path) -> Iterator[Path]:

@@ -28,7 +28,7 @@ def _recipe(result: Result) -> str:
     if result.series:
         return digest([result.agent, result.series, result.battenv_version])
     training = result.training_steps, result.training_budget, result.training_parameters
-    about = result.agent, result.settings, result.wrappers, result.help
+    about = result.agent, result.settings, result.wrappers, result.track, result.help
     return digest([about, training, result.battenv_version])
 
 
@@ -84,8 +84,6 @@ def _always_shown(row: Seeds) -> list[str]:
     remarks = [] if first.is_trained else assignment_texts(first.settings)
     if first.wrappers:
         remarks.append(f"through {', '.join(first.wrappers)}")
-    if first.help:
-        remarks.append(f"with {', '.join(first.help)}")
     for result in row:
         if result.training_budget is not None:
             done, budget = result.training_steps, result.training_budget
@@ -120,6 +118,11 @@ def _by_steps(row: Seeds, namesakes: list[Seeds]) -> list[str]:
     return [] if steps is None else [f"{steps} steps"]
 
 
+def _by_help(row: Seeds, namesakes: list[Seeds]) -> list[str]:
+    first = row[0]
+    return [f"with {', '.join(first.help)}"] if first.help else [first.track or "track not stated"]
+
+
 def _by_version(row: Seeds, namesakes: list[Seeds]) -> list[str]:
     return [f"battenv {row[0].battenv_version}"]
 
@@ -141,6 +144,7 @@ _TELLS: tuple[Callable[[Seeds, list[Seeds]], list[str]], ...] = (
     _by_parameters,
     _by_settings,
     _by_steps,
+    _by_help,
     _by_version,
     _by_source,
     _by_number,

@@ -12,6 +12,7 @@ from typing import TypeVar
 
 from ..errors import InputError, SolverError, unknown_name
 from ..evaluation import episode_count
+from ..evaluation.entry import check_track
 from ..evaluation.loading import Solving
 from ..evaluation.stack import Stack, stack_of
 from ..evaluation.user_code import are_unchanged
@@ -34,7 +35,7 @@ Value = TypeVar("Value")
 
 def algorithms() -> tuple[str, ...]:
     """The learners that `battenv train` has."""
-    names: tuple[str, ...] = load_entry("battenv.baselines.settings:ALGORITHMS")
+    names: tuple[str, ...] = load_entry("battenv.baselines:ALGORITHMS")
     return names
 
 
@@ -76,6 +77,7 @@ class _Request:
     steps: int | None
     settings: Mapping[str, object]
     episodes: int | None
+    track: str | None
 
     def agent_jobs(self, stack: Stack, agent: str, label: str | None) -> list[Job]:
         count, seeds = episode_count(stack.problem, self.episodes), self.seeds
@@ -88,7 +90,9 @@ class _Request:
             return [CodeJob(stack, agent, count, label=label)]
         if ":" not in agent:  # another task's agent
             return []
-        job = CodeJob(stack, agent, count, label=label, is_seeded=seeds != range(1))
+        job = CodeJob(
+            stack, agent, count, label=label, is_seeded=seeds != range(1), track=self.track
+        )
         return [replace(job, training_seed=seed) for seed in seeds]
 
     def trainer_jobs(self, stack: Stack, trainer: Trainer, label: str | None) -> list[Job]:
@@ -101,6 +105,7 @@ class _Request:
             steps=TRAINER_STEPS if self.steps is None else self.steps,
             settings=self.settings,
             label=label,
+            track=self.track,
             function=function,
             fingerprint=TrainerJob.fingerprint_of(trainer),
         )
@@ -203,6 +208,7 @@ def sweep(
     out: store.PathLike,
     trainer: Trainer | None = None,
     name: str | None = None,
+    track: str | None = None,
     seeds: int = 1,
     first_seed: int = 0,
     steps: int | None = None,
@@ -223,6 +229,7 @@ def sweep(
         trainer: A function `train(task_id, seed, steps)` that returns an agent, or its
             `module:object`. It is called for each task and seed.
         name: What the trainer's rows are called.
+        track: `plain` or `assisted`, for a trainer or code whose agents state none.
         seeds: How many training seeds.
         first_seed: The first of them.
         steps: The training budget. An algorithm has a default for each task, and a trainer 100,000.
@@ -246,7 +253,9 @@ def sweep(
     first_seed = check_integer("first_seed", first_seed, at_least=0)
     seeds = check_integer("seeds", seeds, at_least=1, at_most=MAX_SEEDS)
     steps = None if steps is None else check_integer("steps", steps, at_least=1)
-    request = _Request(range(first_seed, first_seed + seeds), steps, settings or {}, episodes)
+    request = _Request(
+        range(first_seed, first_seed + seeds), steps, settings or {}, episodes, check_track(track)
+    )
     if name is not None and trainer is None:
         raise InputError("name is what a trainer's rows are called, and no trainer was given")
 

@@ -81,7 +81,8 @@ def test_dqn_is_ranked_through_discrete_actions():
         board = battenv.leaderboard(DAY, [entry], episodes=3, published=True)
         (row,) = (row for row in board.rows if row["agent"] == "dqn")
         assert (row["objective"], row["steps"]) == (pytest.approx(expected.mean()), 300)
-        assert row["label"] == "dqn (through TransformAction, with a discrete menu)"
+        assert (row["label"], row["track"]) == ("dqn (through TransformAction)", "assisted")
+        assert "Help for dqn (through TransformAction): a discrete menu." in board.to_markdown()
     with pytest.raises(battenv.InputError, match="Discrete"), pytest.warns(UserWarning):
         battenv.evaluate(model, DAY)
 

@@ -63,14 +63,68 @@ def test_seeds_merge_and_nothing_else_does():
     assert len(board.tables) == 4
     assert sorted(row["seeds"] for row in board.rows) == [1] * 6 + [2, 3]
     (merged,) = (row for row in board.rows if row["seeds"] == 3)
-    expected = stats.t.interval(0.95, 2, loc=0.85, scale=stats.sem([0.8, 0.85, 0.9]))
-    assert merged["score_ci"] == pytest.approx(expected)
+    assert merged["seed_scores"] == pytest.approx([0.8, 0.85, 0.9])
+    # Three draws all hit an end with chance 1/27, which is more than an interval's 2.5%.
+    assert merged["score_ci"] == pytest.approx((0.8, 0.9))
 
 
-def test_overlapping_intervals_are_marked_as_ties():
-    board = Leaderboard([result("a", 0.9), result("b", 0.89), result("c", 0.5)])
-    assert [(row["rank"], row["tied"]) for row in board.rows] == [(1, True), (1, True), (3, False)]
-    assert "| 1= | b |" in board.to_markdown()
+def test_rank_follows_the_score_and_a_noisy_row_stays_below_the_optimum():
+    noisy = [result("ppo", score, training_seed=seed) for seed, score in enumerate([0, 0.9, 0.9])]
+    board = Leaderboard([result("dp", 1, 0), result("a", 0.95), result("b", 0.948), *noisy])
+    found = [(row["agent"], row["rank"], row["tied"]) for row in board.rows]
+    assert found == [("dp", 1, False), ("a", 2, True), ("b", 3, True), ("ppo", 4, False)]
+    assert board.rows[-1]["score_ci"][1] < 0.92
+    assert "A paired test cannot separate a and b." in board.to_markdown()
+
+
+def test_pairing_separates_rows_whose_intervals_overlap():
+    rule = battenv.make_agent("rule", DAY)
+
+    def nearly(observation):
+        return rule.predict(observation)[0] - 0.002 * (observation[..., 1:2] < 0)
+
+    board = battenv.leaderboard(
+        DAY, {"rule": "rule", "nearly": nearly}, episodes=60, published=True
+    )
+    first, second = (row for row in board.rows if not row["published"])
+    assert first["score_ci"][0] < second["score"] < first["score"]
+    assert not first["tied"]
+    assert board.probability_of_improvement(first["label"], second["label"]).ci == (1, 1)
+
+
+def test_profiles_and_the_chance_of_improvement_match_their_definitions(cli, tmp_path):
+    scores = np.random.default_rng(0).uniform(size=(2, 3, 4)).round(1)  # agents, tasks, seeds
+    board = Leaderboard(
+        result("xy"[agent], score, 0, env="ABC"[task], training_seed=seed)
+        for (agent, task, seed), score in np.ndenumerate(scores)
+    )
+    wins = [stats.mannwhitneyu(x, y).statistic / 16 for x, y in zip(*scores, strict=True)]
+    chance = board.probability_of_improvement("x", "y")
+    assert chance.value == pytest.approx(np.mean(wins))
+    assert chance.ci[0] < chance.value < chance.ci[1]
+    shown = board.to_json()["aggregate"]
+    (profile,) = (row["profile"] for row in shown["rows"] if row["agent"] == "x")
+    assert profile[22] == pytest.approx((scores[0] > shown["profile_scores"][22]).mean())
+    board.save(tmp_path)
+    assert f"{chance.value:.2f}" in cli("leaderboard", "--results", tmp_path, "--compare", "x", "y")
+
+
+def test_rows_state_their_track_and_a_run_its_scores_on_the_way(cli, tmp_path):
+    cli("train", KNOWN, "--algo", "es", "--steps", "3e5", "--out", tmp_path / "run")
+    rows = cli("leaderboard", KNOWN, "--published", "--agent", tmp_path / "run", "--json")["rows"]
+    by_label = {row["label"]: row for row in rows}
+    assert [by_label[name]["track"] for name in ("lp", "ppo", "es (yours)")] == [
+        None,
+        "assisted",
+        "plain",
+    ]
+    assert by_label["ppo"]["help"]
+    early = battenv.train(KNOWN, "es", steps=100_000, out=tmp_path / "early")
+    recorded = by_label["es (yours)"]["scores_by_steps"]
+    assert list(recorded) == ["100000", "300000"]
+    assert recorded["100000"] == pytest.approx(battenv.evaluate(early, KNOWN).score, abs=1e-6)
+    with pytest.raises(battenv.InputError, match="cannot be plain"):
+        battenv.Entry("rule", track="plain", help="shaping")
 
 
 def test_interquartile_mean_matches_a_trimmed_mean():

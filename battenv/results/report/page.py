@@ -31,8 +31,9 @@ def _allowed(source: str) -> str:
 def _sort_keys(row: Row) -> tuple[Any, ...]:
     """One for each of `layout.task_table`'s columns. None sorts by the cell's text."""
     steps, decision_seconds = row.results[0].training_steps or 0, row.mean("decision_seconds")
-    figures = row.objective, row.score, row.score_ci[0], steps, row.work_seconds, decision_seconds
-    return row.rank, None, *figures
+    scores = row.objective, row.score, row.score_ci[0]
+    training = None, steps, row.seed_scores.min(), row.work_seconds or 0
+    return row.rank, None, *scores, *training, decision_seconds
 
 
 def _chart_data(table: Table) -> dict[str, Any]:
@@ -67,7 +68,7 @@ def _section(text: layout.TextTable, keys: Sequence[Sequence[Any]], **more: Any)
 def render_report(board: "Leaderboard") -> str:
     sections = []
     if board.aggregates:
-        keys = [(a.rank, None, a.score, a.score_ci[0], a.runs) for a in board.aggregates]
+        keys = [(a.rank, None, a.score, a.score_ci[0], None, a.runs) for a in board.aggregates]
         text = layout.aggregate_table(board.aggregated_tasks, board.aggregates)
         sections.append(_section(text, keys, name="All tasks"))
     for index, table in enumerate(board.tables):
