@@ -92,13 +92,15 @@ def _columns(plan: Plan, filler: PartFiller) -> dict[str, Floats]:
     solar_kw = filler.one_way(plan.solar)
     import_kw = filler.total(plan.grid_import, blank_beside=plan.grid_export)
     export_kw = filler.one_way(plan.grid_export, blank_beside=plan.grid_import)
-    grid_kw = _net_kw(plan, filler, solar_kw) if plan.net else import_kw - export_kw
-    battery_kw = _battery_kw(plan, filler, solar_kw)
-    columns = {"load_kw": grid_kw + solar_kw + battery_kw, "solar_kw": solar_kw}
+    if plan.net:
+        import_kw = _net_kw(plan, filler, solar_kw)
+    grid_kw, battery_kw = import_kw - export_kw, _battery_kw(plan, filler, solar_kw)
     if plan.load:
-        columns["load_kw"] = filler.total(plan.load)
-    elif not plan.solar:  # export stands in for the solar that is not measured
-        columns = {"load_kw": columns["load_kw"] + export_kw, "solar_kw": export_kw}
+        columns = {"load_kw": filler.total(plan.load), "solar_kw": solar_kw}
+    elif plan.solar:
+        columns = {"load_kw": import_kw + solar_kw - export_kw + battery_kw, "solar_kw": solar_kw}
+    else:  # export stands in for the solar that is not measured
+        columns = {"load_kw": import_kw + battery_kw, "solar_kw": export_kw}
     has_grid = bool(plan.net or plan.grid_import)
     if plan.load and has_grid:
         battery_kw = columns["load_kw"] - solar_kw - grid_kw
@@ -116,8 +118,9 @@ def _columns(plan: Plan, filler: PartFiller) -> dict[str, Floats]:
             "battery would make it: a bill follows the grid, while `site` and `--data` take the "
             "load and solar (--grid-import none bills those too)"
         )
-    if plan.grid_import and plan.grid_export:
-        columns["two_way_kw"] = np.minimum(import_kw, export_kw).clip(0)
+    two_way_kw = np.minimum(import_kw, export_kw).clip(0)
+    if plan.grid_export and (two_way_kw.any() or not plan.load):
+        columns["two_way_kw"] = two_way_kw
     return columns
 
 
