@@ -10,9 +10,15 @@ from .series import DAY, HOUR
 
 #: One zone for each usual calendar of daylight saving.
 _ZONES = (
-    "America/New_York", "Europe/Berlin", "Australia/Sydney", "Pacific/Auckland",
-    "America/Santiago", "America/Mexico_City", "America/Sao_Paulo", "Asia/Jerusalem",
-)  # fmt: skip
+    "America/New_York",
+    "Europe/Berlin",
+    "Australia/Sydney",
+    "Pacific/Auckland",
+    "America/Santiago",
+    "America/Mexico_City",
+    "America/Sao_Paulo",
+    "Asia/Jerusalem",
+)
 #: Clocks change from just before midnight to the small hours.
 _EARLIEST, _LATEST = -HOUR, 4 * HOUR
 
