@@ -9,8 +9,8 @@ from scipy.special import gammaincinv, ndtri, stdtrit
 from .arrays import Floats
 from .registry import Objective
 
-#: A smaller sample cannot measure its own skew, and is given the largest there is.
-EPISODES_TO_MEASURE_SKEW = 30
+#: A sample's skewness is itself uncertain, and is taken this many of its standard errors higher.
+_SKEW_ERRORS = 4.0
 _NEGLIGIBLE_SKEW = 1e-4
 
 
@@ -77,9 +77,9 @@ def mean_upper_limit(costs: Floats, confidence: float) -> float:
         return mean
     relative = deviations / largest  # so that no unit of money overflows the cubes
     squares = float((relative**2).sum())
-    skew_of_mean = float((relative**3).sum()) / squares**1.5
-    if count < EPISODES_TO_MEASURE_SKEW:
-        skew_of_mean = 1.0
+    skewness = math.sqrt(count) * float((relative**3).sum()) / squares**1.5
+    skewness += _SKEW_ERRORS * math.sqrt(6 / count)
+    skew_of_mean = min(skewness / math.sqrt(count), 1.0)  # 1 is that of a single dear episode
     errors = float(stdtrit(count - 1, confidence)) + _skew_allowance(skew_of_mean, confidence)
     return mean + errors * largest * math.sqrt(squares / (count - 1) / count)
 

@@ -24,11 +24,11 @@ def normal_sample(size=400, seed=0):
     return values - values.mean()
 
 
-def test_a_symmetric_sample_gets_students_limit():
+def test_a_symmetric_sample_gets_little_more_than_students_limit():
     values = np.concatenate([normal_sample(), -normal_sample()])
     limit = stats.t.ppf(0.99, values.size - 1) * stats.sem(values)
     found = bracket(FLOOR, Simulated(values, "a policy"))
-    assert found.upper == pytest.approx(limit)
+    assert limit < found.upper < 1.02 * limit
     assert (found.kind, found.confidence) == ("bounded", 0.99)
     assert "normal approximation from 800 episodes" in found.note
 
