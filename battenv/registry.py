@@ -48,6 +48,8 @@ class Task:
     scored_against: str | None = None
     #: "module:Class" of each `battenv.proof.Proof` that brackets the optimum.
     proofs: tuple[str, ...] = ()
+    #: What one step is, such as "hour", for the axes of charts.
+    step_name: str = "step"
 
     @property
     def name(self) -> str:

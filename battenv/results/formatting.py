@@ -69,3 +69,13 @@ def certificate_text(certificate: Certificate | None, saving: float | None = Non
         remarks.append(f"does not apply: {certificate.note}")
     bracket = lower if is_exact else f"{lower} to {upper}"
     return f"{bracket} ({', '.join(remarks)})"
+
+
+def width_text(certificate: Certificate | None, saving: float) -> str:
+    """What is proved of the optimum, in a word or two: a bracket as its share of the saving."""
+    if certificate is None or not certificate.is_proof:
+        return "not proved"
+    if certificate.kind == "exact":
+        return "exact"
+    share = certificate.share_of(saving)
+    return "bounded" if share is None else f"within {100 * share:.2g}%"

@@ -4,13 +4,14 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain, pairwise
 
 import numpy as np
 
 from ..arrays import Floats
 from ..evaluation.scoring import Interval, percentile_interval
-from ..registry import NAMESPACE, tasks
+from ..registry import NAMESPACE, Task, tasks
 from .record import Result
 from .rows import Seeds, remarks_of, rows_of
 from .statistics import are_separated, interquartile_mean, resampled_scores
@@ -102,20 +103,30 @@ class Table:
         return self.setup.env.removeprefix(f"{NAMESPACE}/")
 
     @property
+    def task(self) -> Task | None:
+        """A result may be from anywhere, and so of a task that is not registered."""
+        return next((task for task in tasks() if task.id == self.setup.env), None)
+
+    @cached_property
     def is_standard(self) -> bool:
         """Whether it is the task as registered, which is what a summary over tasks is about."""
-        task = next((task for task in tasks() if task.id == self.setup.env), None)
+        task = self.task
         if task is None or not self.setup.parameters:
             return not self.setup.parameters
         return self.setup.parameters_hash == task.make_problem().for_evaluation().parameters_hash
 
     @property
+    def own_rows(self) -> list[Row]:
+        """Those of the task's own agents, played without wrappers."""
+        names = self.task.agent_entries if self.task else ()
+        named = (row for row in self.rows if row.agent in names)
+        return [row for row in named if not row.is_learned and not row.results[0].wrappers]
+
+    @property
     def best_non_learned(self) -> Row | None:
         """The best of the task's own agents, the reference aside."""
-        task = next((task for task in tasks() if task.id == self.setup.env), None)
-        others = set(task.agent_entries if task else ()) - {self.setup.reference_agent}
-        own = (row for row in self.rows if row.agent in others and not row.results[0].wrappers)
-        return next((row for row in own if not row.is_learned), None)
+        others = (row for row in self.own_rows if row.agent != self.setup.reference_agent)
+        return next(others, None)
 
 
 def ranks(costs: list[float]) -> list[int]:

@@ -129,4 +129,19 @@ def test_tables_sort_by_value_and_episodes_follow_the_choice(browser, report):
         agent.value = 'rule';
         agent.dispatchEvent(new Event('change', {{bubbles: true}}));"""
     )
-    assert browser.texts(f"{section} .episode svg text")[-2:] == ["dp", "rule"]
+    assert browser.texts(f"{section} .episode .legend span") == ["dp", "rule"]
+
+
+def test_page_opens_with_scores_by_task_and_labels_stay_clear_of_the_curves(browser, report):
+    browser.open(report, 1280)
+    assert browser.run("document.querySelector('main table').className") == "heat"
+    board = battenv.leaderboard("DemandChargeKnown-v0", published=True)
+    (rule,) = (row for row in board.rows if row["agent"] == "rule")
+    (line,) = (text for text in browser.texts(".heat tbody tr") if "ChargeKnown" in text)
+    assert {f"{rule['score']:.2f}", "exact"} <= set(line.split())
+    assert {"ppo", "best non-learned"} <= set(browser.texts(".profiles .legend span"))
+    assert browser.run(
+        """[...document.querySelectorAll('.curves .level')].every(
+            level => level.nextSibling.getBBox().x > level.x2.baseVal.value)"""
+    )
+    assert "day" in browser.texts(f"{section_of(browser, 'BatteryAgingDaily-v0')} .episode text")

@@ -4,7 +4,7 @@ import base64
 import hashlib
 from collections.abc import Sequence
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jinja2
 
@@ -14,6 +14,7 @@ from .. import layout
 from ..formatting import OBJECTIVE_NAMES
 from ..ranking import Row, Table
 from ..record import QUANTILES
+from .overview import heat_map, summary_charts
 
 if TYPE_CHECKING:
     from ..board import Leaderboard
@@ -28,7 +29,7 @@ def _allowed(source: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()}'"
 
 
-def _sort_keys(row: Row) -> tuple[Any, ...]:
+def _sort_keys(row: Row) -> tuple[float | None, ...]:
     """One for each of `layout.task_table`'s columns. None sorts by the cell's text."""
     steps, decision_seconds = row.results[0].training_steps or 0, row.mean("decision_seconds")
     scores = row.objective, row.score, row.score_ci[0]
@@ -36,7 +37,7 @@ def _sort_keys(row: Row) -> tuple[Any, ...]:
     return row.rank, None, *scores, *training, decision_seconds
 
 
-def _chart_data(table: Table) -> dict[str, Any]:
+def _chart_data(table: Table) -> dict[str, object]:
     setup = table.setup
     agents = [
         {
@@ -53,6 +54,7 @@ def _chart_data(table: Table) -> dict[str, Any]:
         "agents": agents,
         "reference": is_reference.index(True) if any(is_reference) else None,
         "objective": OBJECTIVE_NAMES[setup.statistic],
+        "step": table.task.step_name if table.task else "step",
         "levels": {
             "naive": setup.naive,
             "reference" if setup.reference_is_optimal else "best known": setup.reference,
@@ -60,7 +62,9 @@ def _chart_data(table: Table) -> dict[str, Any]:
     }
 
 
-def _section(text: layout.TextTable, keys: Sequence[Sequence[Any]], **more: Any) -> dict[str, Any]:
+def _section(
+    text: layout.TextTable, keys: Sequence[Sequence[object]], **more: object
+) -> dict[str, object]:
     cells = [list(zip(*pair, strict=True)) for pair in zip(text.rows, keys, strict=True)]
     return {"text": text, "cells": cells, **more}
 
@@ -70,22 +74,24 @@ def render_report(board: "Leaderboard") -> str:
     if board.aggregates:
         keys = [(a.rank, None, a.score, a.score_ci[0], None, a.runs) for a in board.aggregates]
         text = layout.aggregate_table(board.aggregated_tasks, board.aggregates)
-        sections.append(_section(text, keys, name="All tasks"))
+        sections.append(_section(text, keys))
     for index, table in enumerate(board.tables):
         sections.append(
             _section(
                 layout.task_table(table, board.captions),
                 [_sort_keys(row) for row in table.rows],
-                name=table.name + " (variant)" * bool(table.setup.parameters),
                 charts=index,
                 commands=[r.command for row in table.rows for r in row.results if r.command],
             )
         )
+    summary = summary_charts(board.tables, board.aggregates)
     script, style = _asset("report.js"), _asset("report.css")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     return environment.from_string(_asset("report.html")).render(
         sections=sections,
-        data=without_nan(list(map(_chart_data, board.tables))),
+        overview=heat_map(board.tables),
+        notes=board.notes,
+        data=without_nan({"tables": list(map(_chart_data, board.tables)), **summary}),
         quantiles=[f"{100 * share:g}%" for share in QUANTILES],
         script=script,
         style=style,

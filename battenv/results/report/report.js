@@ -1,9 +1,10 @@
 "use strict";
 // Names come from users, so they reach the page only as text nodes.
 
-const WIDTH = 380, HEIGHT = 240, MARGIN = { top: 26, right: 16, bottom: 36, left: 54 };
-const COLOURS = ["#1f77b4", "#e8710a", "#2ca02c", "#c2368f", "#8c6bd1", "#17a2b8"];
+const WIDTH = 380, HEIGHT = 240, MARGIN = { top: 10, right: 16, bottom: 36, left: 54 };
+const COLOURS = ["#1f77b4", "#e8710a", "#2ca02c", "#c2368f", "#8c6bd1", "#17a2b8", "#a0522d", "#7f8c00"];
 const REFERENCE_COLOUR = "#8a949e";
+const LEVEL_MARGIN = 72, LABEL_HEIGHT = 12, LOWEST_SCORE = -0.25;
 const short = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 4 });
 
 function add(parent, tag, attributes, text) {
@@ -31,15 +32,22 @@ function scale(values, from, to) {
   return place;
 }
 
-function frame(figure, xs, ys, xLabel, yLabel, left = MARGIN.left) {
-  figure.querySelector("svg")?.remove();
+const colours = new Map();
+function colourOf(name) {
+  if (!colours.has(name)) colours.set(name, COLOURS[colours.size % COLOURS.length]);
+  return colours.get(name);
+}
+
+// `levels` are labelled in a margin of their own. With `powers`, x is a power of ten.
+function frame(figure, xs, ys, xLabel, yLabel, { left = MARGIN.left, levels = {}, powers = false } = {}) {
+  for (const old of figure.querySelectorAll(":scope > svg, .legend")) old.remove();
   const label = [yLabel, xLabel].filter(Boolean).join(" by ");
   const svg = add(figure, "svg", { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": label });
-  const right = WIDTH - MARGIN.right, bottom = HEIGHT - MARGIN.bottom;
-  const x = scale(xs, left, right), y = scale(ys, bottom, MARGIN.top);
-  for (const tick of x.ticks) {
+  const right = WIDTH - (Object.keys(levels).length ? LEVEL_MARGIN : MARGIN.right), bottom = HEIGHT - MARGIN.bottom;
+  const x = scale(xs, left, right), y = scale([...ys, ...Object.values(levels)], bottom, MARGIN.top);
+  for (const tick of powers ? x.ticks.filter(Number.isInteger) : x.ticks) {
     add(svg, "line", { class: "grid", x1: x(tick), x2: x(tick), y1: MARGIN.top, y2: bottom });
-    add(svg, "text", { x: x(tick), y: bottom + 15, "text-anchor": "middle" }, short.format(tick));
+    add(svg, "text", { x: x(tick), y: bottom + 15, "text-anchor": "middle" }, short.format(powers ? 10 ** tick : tick));
   }
   for (const tick of yLabel ? y.ticks : []) {
     add(svg, "line", { class: "grid", x1: left, x2: right, y1: y(tick), y2: y(tick) });
@@ -48,7 +56,13 @@ function frame(figure, xs, ys, xLabel, yLabel, left = MARGIN.left) {
   add(svg, "text", { x: (left + right) / 2, y: HEIGHT - 4, "text-anchor": "middle" }, xLabel);
   const turned = `translate(10 ${(MARGIN.top + bottom) / 2}) rotate(-90)`;
   add(svg, "text", { transform: turned, "text-anchor": "middle" }, yLabel);
-  let legendAt = left;
+  let lastLabel = -Infinity;
+  for (const [name, value] of Object.entries(levels).sort((a, b) => b[1] - a[1])) {
+    lastLabel = Math.max(y(value), lastLabel + LABEL_HEIGHT);
+    add(svg, "line", { class: "level", x1: left, x2: right, y1: y(value), y2: y(value) });
+    add(svg, "text", { x: right + 6, y: lastLabel + 4 }, name);
+  }
+  const legend = figure.appendChild(Object.assign(document.createElement("div"), { className: "legend" }));
   return {
     svg, x, y, left, right,
     line(points, colour, width = 1.5) {
@@ -56,11 +70,42 @@ function frame(figure, xs, ys, xLabel, yLabel, left = MARGIN.left) {
       add(svg, "polyline", { points: path, fill: "none", stroke: colour, "stroke-width": width });
     },
     legend(name, colour) {
-      add(svg, "rect", { x: legendAt, y: 6, width: 10, height: 10, fill: colour });
-      add(svg, "text", { x: legendAt + 14, y: 15 }, clipped(name));
-      legendAt += 26 + 6 * clipped(name).length;
+      const item = legend.appendChild(document.createElement("span"));
+      add(add(item, "svg", { viewBox: "0 0 1 1", "aria-hidden": true }), "rect", { width: 1, height: 1, fill: colour });
+      item.append(name);
     },
   };
+}
+
+function drawProfiles(figure, profiles) {
+  if (!profiles.length) return figure.remove();
+  const chart = frame(figure, [0, 1], [0, 1], "score", "share of runs above it");
+  for (const { name, points } of profiles) {
+    chart.line(points, colourOf(name));
+    chart.legend(name, colourOf(name));
+  }
+}
+
+function drawBudgets(figure, charts) {
+  if (!charts.length) return figure.remove();
+  const chosen = figure.querySelector("select");
+  for (const chart of charts) chosen.add(new Option(chart.name));
+  function draw() {
+    const { lines, planner } = charts[chosen.selectedIndex];
+    const placed = (line) => line.points.map(([steps, score]) => [Math.log10(steps), Math.max(score, LOWEST_SCORE)]);
+    const points = lines.flatMap(placed), powers = points.map((point) => point[0]);
+    const span = [Math.floor(Math.min(...powers) + 0.01) - 0.1, Math.ceil(Math.max(...powers) - 0.01) + 0.1];
+    const levels = planner === null ? { reference: 1 } : { reference: 1, "non-learned": planner };
+    const chart = frame(figure, span, [0, ...points.map((point) => point[1])], "steps", "score", { levels, powers: true });
+    for (const line of lines) {
+      const colour = colourOf(line.name);
+      chart.line(placed(line), colour);
+      for (const [across, up] of placed(line)) add(chart.svg, "circle", { cx: chart.x(across), cy: chart.y(up), r: 3.5, fill: colour });
+      chart.legend(line.name, colour);
+    }
+  }
+  figure.addEventListener("change", draw);
+  draw();
 }
 
 function drawCurves(figure, table) {
@@ -71,16 +116,10 @@ function drawCurves(figure, table) {
   const worst = Math.max(...levels) + (Math.max(...levels) - Math.min(...levels) || Infinity) / 2;
   const shown = (curve) => curve.map(([steps, cost]) => [(100 * steps) / (curve.at(-1)[0] || 1), Math.min(cost, worst)]);
   const costs = learners.flatMap((agent) => agent.curves.flatMap(shown)).map((point) => point[1]);
-  const chart = frame(figure, [0, 100], [...costs, ...levels], "% of its training steps", table.objective);
-  learners.forEach((agent, index) => {
-    const colour = COLOURS[index % COLOURS.length];
-    for (const curve of agent.curves) chart.line(shown(curve), colour, 1);
-    chart.legend(agent.name, colour);
-  });
-  for (const [name, cost] of Object.entries(table.levels)) {
-    const at = chart.y(cost);
-    add(chart.svg, "line", { class: "level", x1: chart.left, x2: chart.right, y1: at, y2: at });
-    add(chart.svg, "text", { x: chart.left + 3, y: at - 4 }, name);
+  const chart = frame(figure, [0, 100], costs, "% of its training steps", table.objective, { levels: table.levels });
+  for (const agent of learners) {
+    for (const curve of agent.curves) chart.line(shown(curve), colourOf(agent.name), 1);
+    chart.legend(agent.name, colourOf(agent.name));
   }
 }
 
@@ -89,7 +128,7 @@ function drawCosts(figure, table) {
   // One agent that is far worse than naive would squeeze the rest into dots.
   const limit = Math.max(...levels) + 3 * (Math.max(...levels) - Math.min(...levels) || Infinity);
   const fits = (agent, index) => index === 0 || agent.quantiles[3] <= limit;
-  const chart = frame(figure, agents.filter(fits).flatMap((agent) => agent.quantiles), [agents.length - 0.5, -0.5], "cost", "", 100);
+  const chart = frame(figure, agents.filter(fits).flatMap((agent) => agent.quantiles), [agents.length - 0.5, -0.5], "cost", "", { left: 100 });
   agents.forEach((agent, index) => {
     const row = agents.length - 1 - index, costs = agent.quantiles;
     const colour = index === table.reference ? REFERENCE_COLOUR : COLOURS[0];
@@ -122,7 +161,7 @@ function drawEpisode(figure, table) {
     const shown = [[table.agents[table.reference], REFERENCE_COLOUR, 3.5], [table.agents[chosen.selectedIndex], COLOURS[0], 1.5]]
       .filter(([agent]) => agent);
     const points = shown.flatMap(([agent]) => stairs(agent));
-    const chart = frame(figure, points.map((point) => point[0]), points.map((point) => point[1]), "step", quantity.value);
+    const chart = frame(figure, points.map((point) => point[0]), points.map((point) => point[1]), table.step, quantity.value);
     for (const [agent, colour, width] of shown) {
       chart.line(stairs(agent), colour, width);
       chart.legend(agent.name, colour);
@@ -144,8 +183,10 @@ function sortBy(header) {
   body.append(...[...body.rows].sort((first, second) => sign * compare(first, second)));
 }
 
-for (const header of document.querySelectorAll("th")) header.addEventListener("click", () => sortBy(header));
-const tables = JSON.parse(document.getElementById("data").textContent);
+for (const header of document.querySelectorAll("th:has(button)")) header.addEventListener("click", () => sortBy(header));
+const { tables, profiles, budgets } = JSON.parse(document.getElementById("data").textContent);
+drawProfiles(document.querySelector(".profiles"), profiles);
+drawBudgets(document.querySelector(".budgets"), budgets);
 for (const section of document.querySelectorAll("[data-charts]")) {
   const table = tables[section.dataset.charts];
   drawCurves(section.querySelector(".curves"), table);
