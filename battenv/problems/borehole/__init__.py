@@ -20,6 +20,7 @@ register(
         problem=_PROBLEM,
         agents={**_AGENTS, "dp": "battenv.agents.borehole.dp:DpAgent"},
         reference="dp",
+        step_name="month",
         proofs=("battenv.agents.borehole.proof:CutsUnderDp",),
     )
 )
@@ -31,5 +32,6 @@ register(
         parameters={"boreholes": 3},
         agents=_AGENTS,
         reference="moment-ddp",
+        step_name="month",
     )
 )
