@@ -1,6 +1,7 @@
 """The docs' examples run, and their links lead somewhere."""
 
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -54,6 +55,12 @@ def test_links_lead_to_files_and_headings(page):
         if heading:
             titles = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             assert heading in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+def test_generated_figures_are_fresh():
+    refreshed = runpy.run_path(str(ROOT / "scripts" / "make_docs.py"))["refreshed"]
+    stale = [page.name for page in PAGES if refreshed(page.read_text()) != page.read_text()]
+    assert not stale, "run python scripts/make_docs.py"
 
 
 def test_every_task_and_agent_is_on_a_problem_page():

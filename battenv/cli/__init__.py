@@ -10,6 +10,7 @@ import typer
 
 from ..errors import InputError, SolverError
 from ..version import __version__
+from .help import GroupedCommand
 
 #: Each command's name, and the function that runs it in a module beside this one.
 _COMMANDS = {
@@ -50,7 +51,9 @@ def _app() -> typer.Typer:
     )
     for name, entry in _COMMANDS.items():
         module, _, function = entry.partition(":")
-        app.command(name)(getattr(import_module(f"{__name__}.{module}"), function))
+        app.command(name, cls=GroupedCommand)(
+            getattr(import_module(f"{__name__}.{module}"), function)
+        )
     return app
 
 

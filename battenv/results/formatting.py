@@ -78,4 +78,4 @@ def width_text(certificate: Certificate | None, saving: float) -> str:
     if certificate.kind == "exact":
         return "exact"
     share = certificate.share_of(saving)
-    return "bounded" if share is None else f"within {100 * share:.2g}%"
+    return "bounded" if share is None else f"within {share_text(share).removeprefix('under ')}"

@@ -93,7 +93,7 @@ class Table:
     """Results that can be compared: one task, one set of parameters, the same episodes."""
 
     rows: tuple[Row, ...]
-    #: Any one result; they agree on the problem, the episodes and the scale.
+    #: The result with the tightest proof; all agree on the problem, the episodes and the scale.
     setup: Result
     #: Neighbours that a paired test cannot separate.
     inseparable: tuple[tuple[Row, Row], ...] = ()
@@ -145,6 +145,13 @@ def _row(results: Seeds, published: bool, remarks: list[str]) -> Row:
     )
 
 
+def _proved_width(result: Result) -> float:
+    certificate = result.certificate
+    return (
+        certificate.upper - certificate.lower if certificate and certificate.is_proof else math.inf
+    )
+
+
 def _table(entries: list[tuple[Result, bool]]) -> Table:
     rows = []
     for published in (True, False):
@@ -162,10 +169,9 @@ def _table(entries: list[tuple[Result, bool]]) -> Table:
     for position, rank in enumerate(ranks([row.objective for row in rows])):
         is_tied = any(position in pair for pair in close)
         rows[position] = replace(rows[position], rank=rank, tied=is_tied)
-    every = [result for result, _ in entries]
-    with_proof = (each for each in every if each.certificate and each.certificate.is_proof)
+    setup = min((result for result, _ in entries), key=_proved_width)
     inseparable = tuple((rows[above], rows[below]) for above, below in close)
-    return Table(tuple(rows), next(with_proof, every[0]), inseparable)
+    return Table(tuple(rows), setup, inseparable)
 
 
 def tables_of(own: Iterable[Result], published: Iterable[Result] = ()) -> tuple[Table, ...]:

@@ -113,3 +113,11 @@ def test_help_loads_nothing_heavy():
     output = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert "leaderboard" in output
     assert not {"numba", "pandas", "scipy", "torch", "matplotlib"} & set(output.split())
+
+
+def test_help_puts_the_main_options_before_the_readers(cli):
+    text = cli("bill", "--help")
+    places = [
+        text.index(words) for words in ("--tariff", "Output and running", "Which series", "--load")
+    ]
+    assert places == sorted(places)
