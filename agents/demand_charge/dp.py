@@ -20,6 +20,7 @@ from battenv.files.store import Arrays
 from battenv.parameters import Parameters, check_memory, integer
 from battenv.problems.demand_charge.kernels import (
     EXPORT_PRICE,
+    FACTOR_SCALE,
     IMPORT_PRICE,
     MEAN_KW,
     ON_PEAK,
@@ -31,10 +32,11 @@ from battenv.simulation.batch import Batch
 from battenv.solution import Solution
 
 from ..common.refinement import halved, refined
+from . import sweep
 from .backup import Grid, back_up, decide
 from .base import DemandChargeAgent
-from .factor_grid import FactorGrid
-from .paths import REPLAY_NOTE, modelled, tuning_seeds
+from .factor_grid import FactorGrid, factor_stds
+from .paths import REPLAY_NOTE, cost_scale, modelled, tuning_seeds
 from .simple import NaiveAgent
 
 MAX_FACTORS = 3
@@ -46,6 +48,9 @@ PEAK_RANGE_STDS = 4
 #: The share of the peak's nodes that go where the policy's peaks end up.
 CROWDED_SHARE = 0.75
 PILOT_STEPS = 50_000
+#: The share of a cost that is lost in the tables' single precision.
+_ROUNDING = 1e-7
+_CUT_OFF_NOTE = "it assumes that the weather is seen, which here outruns the observations' range"
 #: Default levels of charge, peak, the first factor and each other one.
 _KNOWN_LEVELS = 801, 65, 1, 1
 _LEVELS_BY_FACTORS = {1: (41, 41, 31, 1), 2: (33, 25, 21, 11), 3: (25, 21, 17, 9)}
@@ -94,11 +99,27 @@ def _grid(problem: DemandCharge, charge_levels: int, peaks_kw: Floats) -> Grid:
 
 def _peak_range_kw(problem: DemandCharge) -> tuple[float, float]:
     """Where the episode's peak can end. Below that range the value is linear in the peak."""
-    on_peak = problem.model.table[problem.model.table[:, ON_PEAK] > 0]
-    mean_kw = on_peak[:, MEAN_KW]
-    reach_kw = PEAK_RANGE_STDS * on_peak[:, STD_KW] + problem.model.battery.power_kw
+    model = problem.model
+    on_peak = model.table[model.table[:, ON_PEAK] > 0]
+    mean_kw, std_kw = on_peak[:, MEAN_KW], on_peak[:, STD_KW] * _widest_stds(problem)[0]
+    reach_kw = PEAK_RANGE_STDS * std_kw + model.battery.power_kw
     floor_kw = (mean_kw - reach_kw).max(initial=0.0)
-    return floor_kw, max((mean_kw + reach_kw).max(initial=0.0), 1.0001 * floor_kw, 1e-6)
+    ceiling_kw = (mean_kw + reach_kw).max(initial=0.0)
+    return floor_kw, max(ceiling_kw, 1.0001 * floor_kw) or model.scale_kw
+
+
+def _widest_stds(problem: DemandCharge) -> Floats:
+    """Each factor's standard deviation at the last step."""
+    model = problem.model
+    return factor_stds(model.weather_transition, model.weather_noise, problem.horizon)[-1]
+
+
+def _outruns_observations(problem: DemandCharge) -> bool:
+    """Whether the net load, or another factor than its own, often passes the observed range."""
+    model, reach = problem.model, PEAK_RANGE_STDS * _widest_stds(problem)
+    net_kw = np.abs(model.table[:, MEAN_KW]) + model.table[:, STD_KW] * reach[0]
+    observed = np.append(net_kw / model.scale_kw, reach[1:] / FACTOR_SCALE)
+    return problem.is_noisy and bool(observed.max() > problem.observation_limit)
 
 
 def _backward_pass(problem: DemandCharge, levels: list[int], peaks_kw: Floats) -> Solution:
@@ -109,9 +130,10 @@ def _backward_pass(problem: DemandCharge, levels: list[int], peaks_kw: Floats) -
     # Tables hold differences from an offset, so float32 keeps a small battery at a large site.
     tables = np.zeros((problem.horizon, *values.shape), dtype=np.float32)
     offsets = np.zeros((problem.horizon, len(chain)))
+    fill_values = sweep.sweep_up if sweep.suits(problem.model.battery, grid) else back_up
     for clock in range(problem.horizon - 1, 0, -1):
         step = clock % problem.steps_per_day
-        back_up(problem.model, grid, step, net_factors, tables[clock], values)
+        fill_values(problem.model, grid, step, net_factors, tables[clock], values)
         base = values[:, len(peaks_kw) // 2, 0].copy()
         offsets[clock - 1] = chain @ (base + offsets[clock])
         differences = values.reshape(len(chain), -1) - base[:, None]
@@ -133,6 +155,7 @@ class DpAgent(DemandChargeAgent[DpSettings]):
     """The best causal policy, up to the grid."""
 
     settings_type = DpSettings
+    revision = 2
 
     def __init__(self, problem: DemandCharge, settings: DpSettings, solution: Solution) -> None:
         super().__init__(problem, settings, solution)
@@ -151,13 +174,17 @@ class DpAgent(DemandChargeAgent[DpSettings]):
         if not problem.is_noisy and settings.charge_levels is None:
             idle = NaiveAgent(problem, Parameters(), Solution())
             idle_cost = episode_costs(idle, problem, tuning_seeds(problem, 1))[0]
-            while abs(value - coarse) > KNOWN_TOLERANCE * (idle_cost - value) + 1e-7:
+            rounding = _ROUNDING * cost_scale(problem)
+            while abs(value - coarse) > KNOWN_TOLERANCE * (idle_cost - value) + rounding:
                 levels = [2 * levels[0] - 1, *levels[1:]]
                 if math.prod(levels) * problem.horizon > MAX_REFINED_ENTRIES:
                     converged = False
                     break
                 solution, value, coarse = cls._refine(problem, levels)
         certificate = replace(refined(value, coarse), converged=converged)
+        if _outruns_observations(problem):
+            note = f"{certificate.note}; {_CUT_OFF_NOTE}"
+            certificate = replace(certificate, converged=False, note=note)
         if replays:
             certificate = replace(certificate, applies=False, note=REPLAY_NOTE)
         return replace(solution, certificate=certificate)

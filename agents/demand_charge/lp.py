@@ -3,6 +3,7 @@
 import numpy as np
 
 from battenv.arrays import Floats, Keys
+from battenv.certificate import Certificate
 from battenv.problems.demand_charge.kernels import (
     EXPORT_PRICE,
     IMPORT_PRICE,
@@ -50,6 +51,19 @@ def episode_dispatches(problem: DemandCharge, paths_kw: Floats) -> list[Dispatch
         cheapest_dispatch(program, Conditions(path_kw, initial_kwh, np.zeros(1)))
         for path_kw in paths_kw
     ]
+
+
+def mean_dispatch(problem: DemandCharge) -> Dispatch:
+    """The cheapest dispatch of a whole episode's mean net load."""
+    return episode_dispatches(problem, problem.schedule()[None, :, MEAN_KW])[0]
+
+
+def plan_certificate(plan: Dispatch) -> Certificate:
+    """What a dispatch proves about the episode that it was planned for."""
+    if plan.is_exact:
+        return Certificate(plan.cost, plan.cost, "exact", note="the optimum of a linear program")
+    note = "a search over the peak, stopped at its budget, below; its best plan above"
+    return Certificate(plan.bound, plan.cost, "bounded", converged=False, note=note)
 
 
 def foresight_costs(problem: DemandCharge, seeds: Keys) -> Floats:

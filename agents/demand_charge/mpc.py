@@ -8,7 +8,6 @@ import numpy as np
 
 from battenv.agent import SettingsT
 from battenv.arrays import Floats
-from battenv.certificate import Certificate
 from battenv.parameters import Parameters, integer
 from battenv.problems.demand_charge.kernels import MEAN_KW, ON_PEAK, STD_KW
 from battenv.problems.demand_charge.problem import DemandCharge, Situation
@@ -17,7 +16,7 @@ from battenv.solution import Solution
 from ..common.dispatch import Conditions
 from ..common.mpc import RecedingHorizon
 from .base import DemandChargeAgent
-from .lp import dispatch_program, episode_dispatches
+from .lp import dispatch_program, mean_dispatch, plan_certificate
 from .paths import REPLAY_NOTE
 
 #: As a share of its scale: how far float32 observations and actions may take a state from a plan.
@@ -81,14 +80,8 @@ class LpAgent(_PlanningAgent[Parameters]):
 
     @classmethod
     def solve(cls, problem: DemandCharge, settings: Parameters, executor: Executor) -> Solution:
-        schedule = problem.schedule()
-        plan = episode_dispatches(problem, schedule[None, :, MEAN_KW])[0]
-        if plan.is_exact:
-            note = "the optimum of a linear program"
-            certificate = Certificate(plan.cost, plan.cost, "exact", note=note)
-        else:
-            note = "a search over the peak, stopped at its budget, below; its best plan above"
-            certificate = Certificate(plan.bound, plan.cost, "bounded", converged=False, note=note)
+        schedule, plan = problem.schedule(), mean_dispatch(problem)
+        certificate = plan_certificate(plan)
         if problem.parameters.recorded_net_kw is not None:
             return Solution(certificate=replace(certificate, applies=False, note=REPLAY_NOTE))
         if problem.is_noisy:

@@ -14,6 +14,10 @@ _AGENTS = {
     "mpc": "battenv.agents.demand_charge.mpc:MpcAgent",
     "dp": "battenv.agents.demand_charge.dp:DpAgent",
 }
+_PROOFS = (
+    "battenv.agents.demand_charge.proofs:PlanProof",
+    "battenv.agents.demand_charge.proofs:CutsProof",
+)
 _SHARED: dict[str, Any] = {
     "problem": f"{__name__}.problem:DemandCharge",
     "foresight": "battenv.agents.demand_charge.lp:foresight_costs",
@@ -36,6 +40,7 @@ register(
         summary="A home battery under a demand charge, on a day with uncertain net load",
         agents=_AGENTS,
         reference="dp",
+        proofs=_PROOFS,
         **_SHARED,
     )
 )
@@ -45,6 +50,7 @@ register(
         summary="A home battery for 30 uncertain days under one monthly peak",
         agents=_AGENTS,
         reference="dp",
+        proofs=_PROOFS,
         parameters={"days": 30, "demand_price": 8.919},  # 30 times the day's price
         episodes=100,
         **_SHARED,

@@ -1,6 +1,6 @@
 """Fitting the demand-charge problem to measured load and solar."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,7 +18,7 @@ MIN_DAYS = 4
 HELD_OUT_EVERY = 4
 
 
-def fit_profile(load_kw: Floats, solar_kw: Floats, repeats: int = 1) -> dict[str, Any]:
+def fit_profile(load_kw: Floats, solar_kw: Floats, repeats: int = 1) -> dict[str]:
     """The profile and noise parameters, from arrays of days × steps.
 
     Each measured step spans `repeats` of the problem's: it is repeated, and the correlation is

@@ -180,13 +180,19 @@ class DemandCharge(Problem[DemandChargeParameters, kernels.Model, Situation]):
         day = np.rint((shown.get("day", -1.0) + 1) / 2 * model.days)
         first_factor = self.observation_names.index("net_load_factor")
         factors = values[:, first_factor : first_factor + len(model.weather_transition)]
-        return Situation(
+        now = Situation(
             clock=np.clip(day * self.steps_per_day + step, 0, self.horizon - 1).astype(np.int64),
             charge_kwh=np.clip((shown["charge"] + 1) / 2, 0, 1) * model.battery.capacity_kwh,
             peak_kw=np.maximum(shown.get("peak", np.zeros(len(values))), 0) * model.scale_kw,
             net_kw=shown["net_load"] * model.scale_kw,
             factors=factors * kernels.FACTOR_SCALE,
         )
+        is_cut_off = np.abs(factors[:, 0]) >= self.observation_limit
+        if is_cut_off.any():  # a factor of large variance still shows in the net load
+            rows = model.table[now.clock % self.steps_per_day]
+            surprise_kw, std_kw = now.net_kw - rows[:, kernels.MEAN_KW], rows[:, kernels.STD_KW]
+            np.divide(surprise_kw, std_kw, out=now.factors[:, 0], where=is_cut_off & (std_kw > 0))
+        return now
 
     def plot(self, episode: Episode, figure: "Figure") -> None:
         plot_dispatch(self, episode, figure)

@@ -18,13 +18,19 @@ KNOWN_DAYS = {
     "default": {},
     "unpaid exports": {"load_kw": ROUGH_KW, "solar_kw": SUN_KW, "export_price": 0},
     "large lossy battery": {
-        "load_kw": 2 * ROUGH_KW, "solar_kw": SUN_KW, "capacity_kwh": 29, "power_kw": 9,
-        "charge_efficiency": 0.8, "discharge_efficiency": 0.8, "retention": 1, "demand_price": 3.4,
+        "load_kw": 2 * ROUGH_KW,
+        "solar_kw": SUN_KW,
+        "capacity_kwh": 29,
+        "power_kw": 9,
+        "charge_efficiency": 0.8,
+        "discharge_efficiency": 0.8,
+        "retention": 1,
+        "demand_price": 3.4,
         "export_price": 0,
     },
     "large site": {"load_kw": 500 * ROUGH_KW, "capacity_kwh": 3.6, "power_kw": 1.6},
     "negative prices": {"energy_price": 0.05 * np.cos(HALF_HOURS / 5) + 0.02},
-}  # fmt: skip
+}
 
 
 def replay(agent, env, seed=0):
@@ -50,10 +56,18 @@ def test_dp_is_within_half_a_percent_of_the_saving_of_the_replayed_lp(day):
 @pytest.mark.parametrize("prices", [[0.1, 0.1, 0.3, 0.2], [-0.2, -0.3, 0.3, -0.1]])
 def test_lp_matches_brute_force_even_where_burning_energy_would_pay(prices):
     day = {
-        "load_kw": [1, 1, 3, 2], "solar_kw": 0, "on_peak_steps": [2, 3], "step_hours": 1,
-        "capacity_kwh": 1, "power_kw": 2, "charge_efficiency": 0.5, "discharge_efficiency": 1,
-        "retention": 1, "energy_price": prices, "demand_price": 0.4,
-    }  # fmt: skip
+        "load_kw": [1, 1, 3, 2],
+        "solar_kw": 0,
+        "on_peak_steps": [2, 3],
+        "step_hours": 1,
+        "capacity_kwh": 1,
+        "power_kw": 2,
+        "charge_efficiency": 0.5,
+        "discharge_efficiency": 1,
+        "retention": 1,
+        "energy_price": prices,
+        "demand_price": 0.4,
+    }
     plans = np.array(list(product(np.linspace(-1, 1, 9), repeat=4)))
     envs = gym.make_vec(KNOWN, len(plans), **day)
     envs.reset(seed=0)
@@ -63,8 +77,9 @@ def test_lp_matches_brute_force_even_where_burning_energy_would_pay(prices):
 
 def test_dp_predicts_its_simulated_cost_and_the_agents_fall_in_order():
     dp = battenv.evaluate("dp", DAY, episodes=20_000)
-    predicted = (dp.certificate.lower + dp.certificate.upper) / 2
-    assert dp.certificate.kind == "estimated"
+    own = battenv.make_agent("dp", DAY).certificate
+    predicted = (own.lower + own.upper) / 2
+    assert own.kind == "estimated"
     assert abs(predicted - dp.objective) < 3 * dp.stderr
     scores = {name: battenv.evaluate(name, DAY, 100) for name in ("rule", "mpc", "random", "dp")}
     assert scores["random"].score < 0 < scores["mpc"].score < 1
@@ -96,10 +111,15 @@ def test_dp_uses_weather_that_foretells_the_load(variables):
     transition = 0.3 * np.eye(variables)
     transition[0, -1] = 0.8
     short_day = {
-        "load_kw": [2] * 8, "solar_kw": 0, "net_std_kw": 1, "on_peak_steps": range(2, 8),
-        "capacity_kwh": 2, "power_kw": 2, "weather_transition": transition,
+        "load_kw": [2] * 8,
+        "solar_kw": 0,
+        "net_std_kw": 1,
+        "on_peak_steps": range(2, 8),
+        "capacity_kwh": 2,
+        "power_kw": 2,
+        "weather_transition": transition,
         "weather_noise": np.diag([0.3, *[1.0] * (variables - 1)]),
-    }  # fmt: skip
+    }
     env = gym.make(DAY, **short_day)
     dp = battenv.make_agent("dp", env, charge_levels=17, peak_levels=21)
 
@@ -126,12 +146,19 @@ def test_agents_remember_a_hidden_peak(name):
 @pytest.mark.parametrize(
     "change",
     [
-        {"capacity_kwh": 2}, {"power_kw": 0.5}, {"charge_efficiency": 0.7}, {"retention": 0.95},
-        {"discharge_efficiency": 0.7}, {"demand_price": 1}, {"on_peak_price": 0.1},
-        {"export_price": 0}, {"off_peak_price": 0.06}, {"on_peak_steps": range(36, 46)},
+        {"capacity_kwh": 2},
+        {"power_kw": 0.5},
+        {"charge_efficiency": 0.7},
+        {"retention": 0.95},
+        {"discharge_efficiency": 0.7},
+        {"demand_price": 1},
+        {"on_peak_price": 0.1},
+        {"export_price": 0},
+        {"off_peak_price": 0.06},
+        {"on_peak_steps": range(36, 46)},
     ],
     ids=lambda change: next(iter(change)),
-)  # fmt: skip
+)
 def test_each_parameter_reaches_the_optimum(change):
     env = gym.make(KNOWN, **change)
     lp = battenv.make_agent("lp", env)

@@ -6,6 +6,8 @@ import pytest
 
 import battenv
 from battenv.agents import grid_dp as dp
+from battenv.agents.demand_charge.backup import Grid, back_up
+from battenv.agents.demand_charge.sweep import sweep_up
 
 LOAD_KW = np.array([0.6, 1.0, 2.0, 2.6, 1.6])
 PRICE = np.array([0.04, 0.04, 0.07, 0.07, 0.07])
@@ -42,12 +44,35 @@ def test_both_solvers_find_the_same_optimum():
     )
     general = dp.solve(day, memory_levels=65)
     env = gym.make(
-        "battenv/DemandCharge-v0", load_kw=LOAD_KW, solar_kw=0, net_std_kw=STD_KW,
-        correlation=CORRELATION, capacity_kwh=CAPACITY_KWH, power_kw=POWER_KW, retention=1,
-        charge_efficiency=EFFICIENCY, discharge_efficiency=EFFICIENCY, energy_price=PRICE,
-        demand_price=DEMAND_PRICE, on_peak_steps=range(FIRST_ON_PEAK, 5), step_hours=1,
-    )  # fmt: skip
+        "battenv/DemandCharge-v0",
+        load_kw=LOAD_KW,
+        solar_kw=0,
+        net_std_kw=STD_KW,
+        correlation=CORRELATION,
+        capacity_kwh=CAPACITY_KWH,
+        power_kw=POWER_KW,
+        retention=1,
+        charge_efficiency=EFFICIENCY,
+        discharge_efficiency=EFFICIENCY,
+        energy_price=PRICE,
+        demand_price=DEMAND_PRICE,
+        on_peak_steps=range(FIRST_ON_PEAK, 5),
+        step_hours=1,
+    )
     special = battenv.make_agent("dp", env, cache=False).certificate
     value = (special.lower + special.upper) / 2
     assert general.value == pytest.approx(value, rel=0.003)
     assert abs(general.value - value) <= general.certificate.residual + special.residual
+
+
+@pytest.mark.parametrize("step", [20, 36], ids=["off-peak", "on-peak"])
+def test_the_sweep_finds_what_the_search_does(step):
+    model = gym.make("battenv/DemandCharge-v0", export_price=0.01).unwrapped.problem.model
+    peaks_kw, factors = np.array([0.0, 0.3, 1.0, 1.2, 2.5, 4.0]), np.array([-2.0, 0.1, 3.0])
+    grid = Grid(charge_step_kwh=0.5, charge_levels=17, peaks_kw=peaks_kw, convex=False)
+    shortfall = np.maximum(6 - 0.5 * np.arange(17) - peaks_kw[:, None], 0)
+    tables = np.tile(0.02 * shortfall**2, (3, 1, 1)).astype(np.float32)
+    searched, swept = np.empty(tables.shape), np.empty(tables.shape)
+    back_up(model, grid, step, factors, tables, searched)
+    sweep_up(model, grid, step, factors, tables, swept)
+    assert swept == pytest.approx(searched, abs=1e-9)

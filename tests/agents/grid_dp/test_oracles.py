@@ -53,10 +53,13 @@ def tree_value(cost, law, xs, us=()):
     if len(us) == HORIZON:
         return cost(np.array(xs), np.array(us))
     return min(
-        sum(p * tree_value(cost, law, (*xs, min(max(xs[-1] + u + v, 0), TOP)), (*us, u))
-            for v, p in law)
-        for u in ACTIONS if xs[-1] + u >= 1
-    )  # fmt: skip
+        sum(
+            p * tree_value(cost, law, (*xs, min(max(xs[-1] + u + v, 0), TOP)), (*us, u))
+            for v, p in law
+        )
+        for u in ACTIONS
+        if xs[-1] + u >= 1
+    )
 
 
 def walk(objective, noisy, **changes):

@@ -10,9 +10,15 @@ from battenv.agents.grid_dp import solve
 from battenv.agents.grid_dp.examples import counterexample, nonseparable_example
 
 TABLE_I = {
-    (0, 0, 0): 0, (0, 0, 1): 0.5, (0, 1, 0): 2, (0, 1, -1): 2.5,
-    (1, 0, -1): 0.5, (1, 0, 0): 0, (1, -1, 0): -1, (1, -1, 1): -1.5,
-}  # fmt: skip
+    (0, 0, 0): 0,
+    (0, 0, 1): 0.5,
+    (0, 1, 0): 2,
+    (0, 1, -1): 2.5,
+    (1, 0, -1): 0.5,
+    (1, 0, 0): 0,
+    (1, -1, 0): -1,
+    (1, -1, 1): -1.5,
+}
 
 
 def plan_cost(problem, plan, state=0.0):

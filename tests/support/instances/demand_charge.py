@@ -16,6 +16,22 @@ PINNED = {
             "power_kw": 2.0,
         },
     ),
+    "a factor of large variance": (
+        "DemandCharge-v0",
+        {
+            "load_kw": [1.0, 2.0, 2.0],
+            "solar_kw": 0.0,
+            "on_peak_steps": [1, 2],
+            "net_std_kw": 0.5,
+            "weather_transition": [[0.5]],
+            "weather_noise": [[8.0]],
+            "energy_price": 0.05,
+            "export_price": None,
+            "demand_price": 1.0,
+            "capacity_kwh": 1.0,
+            "power_kw": 1.0,
+        },
+    ),
 }
 
 
@@ -35,6 +51,10 @@ def _noise(dice, steps):
     if dice.chance(0.8):
         return spread | {"correlation": correlation}
     shock = dice.number(0.1, 3.0, 1.0, 2.0)
+    if dice.chance(0.3):
+        transition = [[correlation, dice.number(-1.0, 1.0, 0.0, 1.0)], [0.0, 0.5]]
+        noise = [[dice.pick(0.0, shock), 0.0], dice.numbers(2, -1.0, 1.0, 0.0, 1.0)]
+        return spread | {"weather_transition": transition, "weather_noise": noise}
     return spread | {"weather_transition": [[correlation]], "weather_noise": [[shock]]}
 
 
@@ -55,7 +75,9 @@ def draw(dice, task):
         "days": 2 if task.parameters.get("days", 1) > 1 else 1,
         **_prices(dice, steps),
     }
-    return parameters if task.parameters.get("known") else parameters | _noise(dice, steps)
+    if not task.parameters.get("known"):
+        parameters |= _noise(dice, steps)
+    return parameters | {"augment": dice.chance(0.8)}
 
 
 def rescale(parameters, money, energy):
