@@ -27,7 +27,7 @@ from .paths import cost_scale
 FINEST_LEVELS = {1: (49, 49, 91), 2: (33, 33, 49, 21), 3: (25, 25, 31, 11, 11)}
 FEWEST_LEVELS = 5
 #: A pass may take the work of making this many cuts.
-MAX_CUTS = 150_000_000
+MAX_CUTS = 100_000_000
 #: Making a cut takes about as long as this many multiplications in a product of matrices.
 _MULTIPLICATIONS_PER_CUT = 1500
 _SHRINKING = 0.97
@@ -125,7 +125,7 @@ def bound_and_luck(
         net_factors=cells.nodes[:, 0].copy(),
         tolerance=_SEARCH_TOLERANCE * cost_scale(problem) / problem.horizon,
     )
-    axes = [lattice.peaks_kw, lattice.charge_step_kwh * np.arange(len(charges_kwh))]
+    axes: list[Floats] = [lattice.peaks_kw, np.arange(len(charges_kwh)) * lattice.charge_step_kwh]
     after = np.zeros((PER_FACTOR + len(law.stds), len(cells.nodes), levels[1], len(charges_kwh)))
     after[PER_PEAK] = model.demand_price
     before, luck = np.empty_like(after), np.zeros(len(paths.costs))

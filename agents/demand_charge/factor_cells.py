@@ -30,7 +30,8 @@ def _axis(span: tuple[float, float], std: float, levels: int) -> Floats:
 
 
 def _edges(axis: Floats) -> Floats:
-    return (axis[:-1] + axis[1:]) / 2
+    edges: Floats = (axis[:-1] + axis[1:]) / 2
+    return edges
 
 
 def _cell_moments(axis: Floats, means: Floats, std: float) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ from .lp import mean_dispatch, plan_certificate
 from .paths import cost_scale, net_load_stds_kw
 
 #: The upper side plays about this many steps, in a number of episodes within these limits.
-PLAYED_STEPS = 2_000_000
+PLAYED_STEPS = 1_500_000
 EPISODE_LIMITS = 50, 10_000
 
 

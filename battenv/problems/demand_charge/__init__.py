@@ -4,7 +4,7 @@ After Jones and Peet, "Extensions of the Dynamic Programming Framework: Battery 
 Charges, and Renewable Integration".
 """
 
-from typing import Any
+from dataclasses import replace
 
 from ...registry import Task, register
 
@@ -14,45 +14,38 @@ _AGENTS = {
     "mpc": "battenv.agents.demand_charge.mpc:MpcAgent",
     "dp": "battenv.agents.demand_charge.dp:DpAgent",
 }
-_PROOFS = (
-    "battenv.agents.demand_charge.proofs:PlanProof",
-    "battenv.agents.demand_charge.proofs:CutsProof",
+_DAY = Task(
+    id="battenv/DemandCharge-v0",
+    summary="A home battery under a demand charge, on a day with uncertain net load",
+    problem=f"{__name__}.problem:DemandCharge",
+    agents=_AGENTS,
+    reference="dp",
+    proofs=(
+        "battenv.agents.demand_charge.proofs:PlanProof",
+        "battenv.agents.demand_charge.proofs:CutsProof",
+    ),
+    foresight="battenv.agents.demand_charge.lp:foresight_costs",
+    fit=f"{__name__}.fit:fit_site",
 )
-_SHARED: dict[str, Any] = {
-    "problem": f"{__name__}.problem:DemandCharge",
-    "foresight": "battenv.agents.demand_charge.lp:foresight_costs",
-    "fit": f"{__name__}.fit:fit_site",
-}
 
 register(
-    Task(
+    replace(
+        _DAY,
         id="battenv/DemandChargeKnown-v0",
         summary="A home battery under a demand charge, on one known day",
         agents={**_AGENTS, "lp": "battenv.agents.demand_charge.mpc:LpAgent"},
         reference="lp",
+        proofs=(),
         parameters={"known": True, "net_std_kw": 0.0},
-        **_SHARED,
     )
 )
+register(_DAY)
 register(
-    Task(
-        id="battenv/DemandCharge-v0",
-        summary="A home battery under a demand charge, on a day with uncertain net load",
-        agents=_AGENTS,
-        reference="dp",
-        proofs=_PROOFS,
-        **_SHARED,
-    )
-)
-register(
-    Task(
+    replace(
+        _DAY,
         id="battenv/DemandChargeMonth-v0",
         summary="A home battery for 30 uncertain days under one monthly peak",
-        agents=_AGENTS,
-        reference="dp",
-        proofs=_PROOFS,
         parameters={"days": 30, "demand_price": 8.919},  # 30 times the day's price
         episodes=100,
-        **_SHARED,
     )
 )

@@ -18,7 +18,7 @@ MIN_DAYS = 4
 HELD_OUT_EVERY = 4
 
 
-def fit_profile(load_kw: Floats, solar_kw: Floats, repeats: int = 1) -> dict[str]:
+def fit_profile(load_kw: Floats, solar_kw: Floats, repeats: int = 1) -> dict[str, Floats | float]:
     """The profile and noise parameters, from arrays of days × steps.
 
     Each measured step spans `repeats` of the problem's: it is repeated, and the correlation is
