@@ -61,8 +61,9 @@ def factor_axis(factor: Factor, low: float, high: float, count: int, core: float
 def market_chain(problem: WindStorage, price_nodes: int, wind_nodes: int, tail: float) -> Chain:
     """A chain whose nodes leave out no more than about `tail` of either factor's law."""
     hours, price, wind = problem.horizon, problem.price_factor, problem.wind_factor
-    price_span = price.span(hours, tail, growth=1.0)
-    price_axis = factor_axis(price, *price_span, price_nodes, max(price.std(hours), 1e-3))
+    price_span = price.widest_span(hours, tail, growth=1.0)
+    core = max(price.std(hours), abs(price.mean(hours)), 1e-3)
+    price_axis = factor_axis(price, *price_span, price_nodes, core)
     wind_span = wind.span(hours, tail)
     wind_axis = factor_axis(wind, *wind_span, wind_nodes, wind_span[1])
     prices = problem.price(np.arange(hours)[:, None], price_axis.nodes)

@@ -24,8 +24,8 @@ from battenv.problems.wind_storage.kernels import Device
 from battenv.problems.wind_storage.problem import WindStorage
 from battenv.solution import Solution
 
-from ..common.refinement import refined
 from .base import for_task
+from .revenue import expected_wind_revenue, mean_prices
 from .thresholds import ThresholdAgent, lines_of_weights
 
 QUADRATURE_POINTS = 2**14
@@ -39,11 +39,9 @@ def is_ideal(device: Device) -> bool:
     return lossless and slowest_mwh >= (device.max_mwh - device.min_mwh) * (1 - 1e-12)
 
 
-def _laws(
-    factor: Factor, hours: int, points: int, growth: float
-) -> Iterator[tuple[Floats, Floats]]:
+def _laws(factor: Factor, hours: int, points: int) -> Iterator[tuple[Floats, Floats]]:
     """Values and their probabilities for each hour, by inverting the characteristic function."""
-    low, high = factor.span(hours, tail=1e-10, growth=growth)
+    low, high = factor.widest_span(hours, tail=1e-10, growth=1.0)
     spacing = (high - low) / (points - 2)
     below = math.ceil(-low / spacing)
     values: Floats = (np.arange(points, dtype=np.float64) - below) * spacing
@@ -55,24 +53,31 @@ def _laws(
         yield values, np.roll(np.fft.irfft(np.exp(log_transform), points), below)
 
 
-def ideal_cost(problem: WindStorage, points: int = QUADRATURE_POINTS) -> float:
-    """The least expected cost with an ideal device of this problem's size."""
+def ideal_trading_cost(problem: WindStorage, points: int) -> tuple[float, float]:
+    """The least expected cost of an ideal store of this size, and a check on the quadrature.
+
+    The check is how far its mean prices, which have a closed form, would move that cost.
+    """
     device, hours = problem.model.device, problem.horizon
+    range_mwh, exact_means, misfit = device.max_mwh - device.min_mwh, mean_prices(problem), 0.0
     total = -problem.price(0, 0.0) * (problem.model.initial_mwh - device.min_mwh)
-    price_laws = _laws(problem.price_factor, hours, points, growth=1.0)
-    wind_laws = _laws(problem.wind_factor, hours, points, growth=0.0)
-    for hour, (factors, chances), (winds, wind_chances) in zip(
-        range(hours), price_laws, wind_laws, strict=True
-    ):
+    for hour, (factors, chances) in enumerate(_laws(problem.price_factor, hours, points)):
         prices = problem.price(hour, factors)
         ahead = problem.expected_next_price(hour, factors) if hour + 1 < hours else 0.0
-        total += (device.max_mwh - device.min_mwh) * chances @ np.minimum(prices - ahead, 0.0)
-        total -= (chances @ np.maximum(prices, 0.0)) * (wind_chances @ problem.wind_mwh(winds))
-    return float(total)
+        total += range_mwh * chances @ np.minimum(prices - ahead, 0.0)
+        misfit += range_mwh * abs(chances @ prices - exact_means[hour])
+    return float(total), float(misfit)
+
+
+def ideal_cost(problem: WindStorage, points: int = QUADRATURE_POINTS) -> float:
+    """The least expected cost with an ideal device of this problem's size."""
+    return ideal_trading_cost(problem, points)[0] - expected_wind_revenue(problem).value
 
 
 class ClosedFormAgent(ThresholdAgent):
     """θ = 1. It is optimal, and has a certificate, only if the device is ideal."""
+
+    revision = 2
 
     def __init__(self, problem: WindStorage, settings: Parameters, solution: Solution) -> None:
         super().__init__(problem, settings, solution)
@@ -83,10 +88,15 @@ class ClosedFormAgent(ThresholdAgent):
     def solve(cls, problem: WindStorage, settings: Parameters, executor: Executor) -> Solution:
         if not is_ideal(problem.model.device):
             return Solution()
-        value, rough = ideal_cost(problem), ideal_cost(problem, QUADRATURE_POINTS // 2)
+        trading, misfit = ideal_trading_cost(problem, QUADRATURE_POINTS)
+        rough, _ = ideal_trading_cost(problem, QUADRATURE_POINTS // 2)
+        revenue = expected_wind_revenue(problem)
+        value, error = trading - revenue.value, max(abs(trading - rough), misfit) + revenue.error
         how = "Proposition 3, with its expectations by quadrature"
-        if abs(value - rough) <= QUADRATURE_TOLERANCE * abs(value):
-            certificate = Certificate(value, value, "exact", residual=abs(value - rough), note=how)
+        if error <= QUADRATURE_TOLERANCE * abs(value):
+            certificate = Certificate(value, value, "exact", residual=error, note=how)
         else:
-            certificate = refined(value, rough, how)
+            note = f"{how}, give or take that quadrature's error"
+            sides = value - error, value + error
+            certificate = Certificate(*sides, "estimated", residual=error, note=note)
         return Solution(certificate=for_task(certificate, "mean", problem))

@@ -122,6 +122,7 @@ class DpAgent(WindStorageAgent[DpSettings]):
     """The risk-neutral optimum."""
 
     settings_type = DpSettings
+    revision = 2
 
     def __init__(self, problem: WindStorage, settings: DpSettings, solution: Solution) -> None:
         super().__init__(problem, settings, solution)

@@ -15,6 +15,7 @@ risk premium, on a sparser grid, and adds it to the risk-neutral values.
 """
 
 import math
+from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -25,14 +26,19 @@ from battenv.jit import inlined, kernel
 from battenv.problems.wind_storage.kernels import Device, Model, drawn_mwh
 
 from ..common.interpolation import locate, value_at
+from ..information_relaxation import drawn_weights
 from .chain import Chain
 from .dp import solve_store
-from .tail_backup import Tail, back_up_tail, list_moves, risk_premiums
+from .tail_backup import Tail, Values, back_up_tail, list_moves, risk_premiums
 
 Measure = Literal["cvar", "var"]
 
 #: The most price nodes, wind nodes and excesses at which the premiums are kept.
 KEPT_NODES = 21, 7, 33
+#: Smaller chances are dropped and smaller values raised, since subnormal products are slow.
+_NEGLIGIBLE = 1e-13
+# Columns of the states that `add_premiums` takes.
+_CHARGE, _PRICE, _PRICE_FACTOR, _WIND_FACTOR, _EXCESS = range(5)
 
 
 class Premiums(NamedTuple):
@@ -57,14 +63,53 @@ def _kept(size: int, at_most: int) -> Integers:
     return np.rint(np.linspace(0, size - 1, min(size, at_most))).astype(np.int64)
 
 
-def _expectation(chain: Chain, values: Floats, out: Floats) -> None:
-    """Write the expectation over next hour's price and wind to `out`. `values` is overwritten."""
+def _expectation(chain: Chain, values: Values, floor: float, out: Values) -> None:
+    """Write the expectation over next hour's price and wind to `out`."""
+    by_price, by_wind = (
+        np.where(axis.transition > _NEGLIGIBLE, axis.transition, 0.0).astype(values.dtype)
+        for axis in (chain.price_axis, chain.wind_axis)
+    )
     prices, winds = values.shape[:2]
-    np.matmul(chain.price_axis.transition, values.reshape(prices, -1), out=out.reshape(prices, -1))
-    by_wind = prices, winds, -1
-    np.matmul(chain.wind_axis.transition, out.reshape(by_wind), out=values.reshape(by_wind))
-    # The floor keeps out subnormal numbers, which are slow.
-    np.maximum(values, 1e-100, out=out)
+    np.matmul(by_price, values.reshape(prices, -1), out=out.reshape(prices, -1))
+    for block in out.reshape(prices, winds, -1):  # each fits in the processor's cache
+        np.maximum(by_wind @ block, floor, out=block)
+
+
+class Stage(NamedTuple):
+    """An hour's values. The next stage overwrites the arrays."""
+
+    hour: int
+    tail: Tail
+    #: The expected cost after the move, as price nodes × levels.
+    neutral: Floats
+    after: Values
+    before: Values
+
+
+def tail_stages(
+    model: Model,
+    levels: Floats,
+    chain: Chain,
+    excesses: Floats,
+    measure: Measure,
+    precision: type[np.floating],
+) -> Iterator[Stage]:
+    """The backward pass, from the last hour to the first."""
+    spacing = float(excesses[1] - excesses[0])
+    if measure == "cvar":
+        tail, final_loss = Tail(spacing, spacing, np.inf), np.maximum(excesses, 0.0)
+    else:
+        tail, final_loss = Tail(spacing, 1.0, 1.0), np.clip(excesses / spacing + 0.5, 0.0, 1.0)
+    moves, neutral = list_moves(model.device, levels), solve_store(model.device, levels, chain)
+    rows = len(chain.price_axis.nodes), len(chain.wind_axis.nodes), len(levels), 1
+    after = np.tile(final_loss.astype(precision), rows)
+    before = np.empty_like(after)
+    for hour in reversed(range(model.hours)):
+        if hour + 1 < model.hours:
+            _expectation(chain, before, _NEGLIGIBLE * tail.rise_per_node, after)
+        expected = neutral.after[hour]
+        back_up_tail(after, expected, moves, chain.prices[hour], chain.wind_mwh, tail, before)
+        yield Stage(hour, tail, expected, after, before)
 
 
 def _best_threshold(
@@ -79,32 +124,27 @@ def _best_threshold(
 
 
 def solve_tail(
-    model: Model, levels: Floats, chain: Chain, excesses: Floats, measure: Measure, level: float
+    model: Model,
+    levels: Floats,
+    chain: Chain,
+    excesses: Floats,
+    measure: Measure,
+    level: float,
+    precision: type[np.floating] = np.float64,
 ) -> TailSolution:
     """Solve on an even grid of `excesses`, which should hold every one that matters."""
-    spacing = float(excesses[1] - excesses[0])
-    if measure == "cvar":
-        tail, final_loss = Tail(spacing, spacing, np.inf), np.maximum(excesses, 0.0)
-    else:
-        tail, final_loss = Tail(spacing, 1.0, 1.0), np.clip(excesses / spacing + 0.5, 0.0, 1.0)
-    moves, neutral = list_moves(model.device, levels), solve_store(model.device, levels, chain)
     axes = chain.price_axis.nodes, chain.wind_axis.nodes, excesses
     prices, winds, nodes = map(_kept, map(len, axes), KEPT_NODES)
-    after = np.tile(final_loss, (len(axes[0]), len(axes[1]), len(levels), 1))
-    before = np.empty_like(after)
     table = np.empty((model.hours, len(prices), len(winds), len(nodes), len(levels) - 1), np.int16)
     unit = np.empty((model.hours, len(prices)))
-    for hour in reversed(range(model.hours)):
-        if hour + 1 < model.hours:
-            _expectation(chain, before, after)
-        premiums = risk_premiums(after, neutral.after[hour], (prices, winds, nodes), tail)
-        steps = np.abs(premiums).max(axis=(1, 2, 3), initial=1e-9) / np.iinfo(np.int16).max
-        table[hour] = np.rint(premiums / steps[:, None, None, None])
-        unit[hour] = steps / (1 + np.exp(axes[0][prices]))
-        back_up_tail(after, moves, chain.prices[hour], chain.wind_mwh, tail, before)
-    first = before[chain.price_axis.start, chain.wind_axis.start]
-    low, share = locate(levels, model.initial_mwh)
-    losses = (1 - share) * first[low] + share * first[low + 1]
+    for stage in tail_stages(model, levels, chain, excesses, measure, precision):
+        premiums = risk_premiums(stage.after, stage.neutral, (prices, winds, nodes), stage.tail)
+        least = _NEGLIGIBLE * stage.tail.spacing
+        steps = np.abs(premiums).max(axis=(1, 2, 3), initial=least) / np.iinfo(np.int16).max
+        table[stage.hour] = np.rint(premiums / steps[:, None, None, None])
+        unit[stage.hour] = steps / (1 + np.exp(axes[0][prices]))
+    first = stage.before[chain.price_axis.start, chain.wind_axis.start].astype(np.float64)
+    losses = drawn_weights(levels, np.array([model.initial_mwh]))[0] @ first
     kept = Premiums(levels, axes[0][prices], axes[1][winds], excesses[nodes], table, unit)
     return TailSolution(*_best_threshold(measure, excesses, losses, level), kept)
 
@@ -145,7 +185,8 @@ def add_premiums(
     """
     worth = np.zeros(len(premiums.levels))
     for row in range(len(hours)):
-        charge_mwh, price, price_factor, wind_factor, excess = states[row]
+        charge_mwh, price, excess = states[row, _CHARGE], states[row, _PRICE], states[row, _EXCESS]
+        price_factor, wind_factor = states[row, _PRICE_FACTOR], states[row, _WIND_FACTOR]
         at_price = locate(premiums.price_nodes, price_factor)
         at_wind = locate(premiums.wind_nodes, wind_factor)
         growth = 1 + math.exp(price_factor)

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from battenv.arrays import Floats
-from battenv.certificate import Certificate
+from battenv.certificate import ROUNDING, Certificate
 from battenv.evaluation.rollout import episode_costs
 from battenv.parameters import Parameters, check_memory, integer
 from battenv.problems.wind_storage.kernels import Device
@@ -30,6 +30,8 @@ from .tail import KEPT_NODES, Measure, Premiums, TailSolution, add_premiums, sol
 TAIL = 1e-4
 _PILOT_PATHS = 2000
 _REPLAYED_PATHS = 8000
+#: The standard errors by which a replay may miss the estimate.
+_REPLAY_ERRORS = 3
 
 
 def tail_moves(
@@ -42,7 +44,7 @@ def tail_moves(
     return best_moves(device, neutral.levels, values, now.charge_mwh, now.price)[0]
 
 
-def _excess_span(problem: WindStorage, neutral: StoreValues) -> tuple[float, float]:
+def excess_span(problem: WindStorage, neutral: StoreValues) -> tuple[float, float]:
     """The excesses that matter, judged by the risk-neutral policy's episodes.
 
     Below the span the episode is safe whatever comes, and no episode starts or gets above it.
@@ -59,7 +61,8 @@ def _excess_span(problem: WindStorage, neutral: StoreValues) -> tuple[float, flo
     so_far, totals = np.array(costs), costs[-1]
     threshold = value_at_risk(totals, problem.risk_level)
     filling_cost = np.abs(paths.price).mean() * (device.max_mwh - device.min_mwh)
-    margin = max(np.subtract(*np.quantile(totals, [0.75, 0.25])) / 4, filling_cost / 2, 1e-6)
+    spread = np.subtract(*np.quantile(totals, [0.75, 0.25]))
+    margin = max(spread / 4, filling_cost / 2) or 1.0  # any span serves if every price is 0
     highest_to_come = np.quantile((totals - so_far).max(axis=0), 0.99)
     highest_so_far = np.quantile(so_far.max(axis=0), 0.99)
     low, high = min(-highest_to_come, -threshold), max(highest_so_far - threshold, 0.0)
@@ -79,14 +82,14 @@ class TailDpAgent(WindStorageAgent[TailDpSettings]):
     """Minimises the risk at the task's level. It finds its own `threshold`."""
 
     settings_type = TailDpSettings
-    revision = 2
+    revision = 3
     measure: ClassVar[Measure]
 
     def __init__(self, problem: WindStorage, settings: TailDpSettings, solution: Solution) -> None:
         super().__init__(problem, settings, solution)
         arrays = solution.arrays
         self.threshold: float = solution.facts["threshold"]
-        self._neutral = StoreValues(*(arrays[f"neutral_{name}"] for name in StoreValues._fields))
+        self.neutral = StoreValues(*(arrays[f"neutral_{name}"] for name in StoreValues._fields))
         self._premiums = Premiums(*(arrays[name] for name in Premiums._fields))
 
     @classmethod
@@ -95,16 +98,17 @@ class TailDpAgent(WindStorageAgent[TailDpSettings]):
         sizes = settings.price_nodes, settings.wind_nodes, settings.cost_nodes
         level_count = len(charge_levels(model, settings.charge_levels))
         kept = np.minimum(sizes, KEPT_NODES).prod()
-        needed_bytes = level_count * (16.0 * np.prod(sizes) + 2.0 * kept * problem.horizon)
+        needed_bytes = level_count * (8.0 * np.prod(sizes) + 2.0 * kept * problem.horizon)
         check_memory("hours, price_nodes, wind_nodes, cost_nodes and charge_levels", needed_bytes)
         neutral = StoreValues(**dp.DpAgent.solve(problem, dp.DpSettings(), executor).arrays)
-        span = _excess_span(problem, neutral)
+        span = excess_span(problem, neutral)
 
         def on_grid(nodes: Sequence[int], count: int) -> TailSolution:
             price_nodes, wind_nodes, cost_nodes = nodes
             chain = market_chain(problem, price_nodes, wind_nodes, TAIL)
             levels, excesses = charge_levels(model, count), np.linspace(*span, cost_nodes)
-            return solve_tail(model, levels, chain, excesses, cls.measure, problem.risk_level)
+            level = problem.risk_level
+            return solve_tail(model, levels, chain, excesses, cls.measure, level, np.float32)
 
         rough = on_grid([halved(size) for size in sizes], coarse_level_count(model, level_count))
         fine = on_grid(sizes, level_count)
@@ -118,22 +122,26 @@ class TailDpAgent(WindStorageAgent[TailDpSettings]):
         return replace(solution, certificate=certificate)
 
     def _replayed(self, certificate: Certificate) -> Certificate:
-        """The certificate, widened and marked if the policy clearly fails to earn it."""
+        """The certificate, widened and marked if the policy clearly plays outside it."""
         problem, level = self.problem, self.problem.risk_level
         costs = episode_costs(self, problem, episode_seeds("certifying", 0, _REPLAYED_PATHS))
         earned = float(statistic(self.measure, costs, level))
         resamples = np.random.default_rng(0).choice(costs, (100, len(costs)))
         error = float(statistic(self.measure, resamples, level).std())
         replay = f"the policy earned {earned:,.0f} ± {1.96 * error:,.0f} in simulation"
-        if earned - 3 * error <= certificate.upper + 1e-6 * abs(earned):
+        margin = _REPLAY_ERRORS * error + ROUNDING * abs(earned)
+        if certificate.lower - margin <= earned <= certificate.upper + margin:
             return replace(certificate, note=f"{certificate.note}; {replay}")
-        note = f"the grid is too coarse: {replay}; raise price_nodes, wind_nodes and cost_nodes"
-        return replace(certificate, upper=earned, converged=False, note=note)
+        settings = "price_nodes, wind_nodes, cost_nodes and charge_levels"
+        note = f"the grid is too coarse: {replay}; raise {settings}"
+        lower = min(certificate.lower, earned - margin)
+        upper = max(certificate.upper, earned + margin)
+        return replace(certificate, lower=lower, upper=upper, converged=False, note=note)
 
     def move_mwh(self, now: Situation) -> Floats:
         revenue = np.maximum(now.price, 0.0) * self.problem.wind_mwh(now.wind_factor)
         excess = now.cost_so_far - revenue - self.threshold
-        return tail_moves(self.problem.model.device, self._neutral, self._premiums, now, excess)
+        return tail_moves(self.problem.model.device, self.neutral, self._premiums, now, excess)
 
 
 class CvarDpAgent(TailDpAgent):

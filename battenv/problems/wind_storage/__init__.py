@@ -30,6 +30,7 @@ register(
         summary="A wind farm and a store at spiky prices, for a week's expected cost",
         agents=_AGENTS,
         reference="dp",
+        proofs=("battenv.agents.wind_storage.proof:RelaxedMean",),
         episodes=2000,
         **_SHARED,
     )
@@ -40,6 +41,7 @@ register(
         summary="A wind farm and a store, for the mean cost of the worst 5% of weeks",
         agents=_RISK_AGENTS,
         reference="cvar-dp",
+        proofs=("battenv.agents.wind_storage.tail_proof:RelaxedCvar",),
         objective="cvar",
         **_TAIL,
         **_SHARED,

@@ -48,6 +48,21 @@ class Factor(NamedTuple):
             high = np.min((self.cumulant(growth + _EXPONENTS, hours) - math.log(tail)) / _EXPONENTS)
         return min(float(low), -1e-3), max(float(high), 1e-3)
 
+    def widest_span(self, hours: int, tail: float, growth: float = 0.0) -> tuple[float, float]:
+        """Limits as `span`'s that hold in every hour: drifting jumps leave early values behind."""
+        fading = self.persistence ** np.arange(hours)[:, None]
+
+        def limit(exponents: Floats) -> float:
+            with np.errstate(over="ignore"):
+                cumulants = self.step_cumulant(fading * exponents).cumsum(axis=0)
+            return max(float(((cumulants - math.log(tail)) / _EXPONENTS).min(axis=1).max()), 1e-3)
+
+        return -limit(-_EXPONENTS), limit(growth + _EXPONENTS)
+
+    def mean(self, hours: int) -> float:
+        """The mean after so many hours."""
+        return self.jump_rate * self.jump_mean * float(np.sum(self.persistence ** np.arange(hours)))
+
     def more_jumps_than(self) -> Floats:
         """The chance of more than 0, 1, 2, ... jumps in an hour, until a draw cannot resolve it."""
         chances: Floats = pdtrc(np.arange(40), self.jump_rate)
