@@ -17,7 +17,9 @@ from battenv.problem import clip
 from battenv.problems.wind_storage.kernels import Model
 
 from ..common.interpolation import locate, locate_even
+from ..information_relaxation import on_grid
 from .chain import Chain
+from .levels import back_up
 from .relaxation import NodeWeights
 from .tail import tail_stages
 from .tail_backup import Values
@@ -29,6 +31,9 @@ _LOG_ODDS_LIMIT = 25.0
 #: A pair of nodes that is less likely keeps the earlier chance, and has no penalty.
 _LEAST_WEIGHT = 1e-11
 _MATCHING_ROUNDS = 3
+#: The CVaR to go lets each level have a tail of its own, so it bends more over the levels than a
+#: cost under fixed weights does. Any share gives a true bound; this one was tuned on tuning seeds.
+_DROPPED_BEND = 0.75
 
 
 class Outlook(NamedTuple):
@@ -38,11 +43,14 @@ class Outlook(NamedTuple):
     excess: NDArray[np.float32]
     #: Price nodes × wind nodes × chances × levels.
     risk_to_go: NDArray[np.float32]
+    #: The store's least expected cost, as price nodes × levels.
+    neutral: Floats
 
 
 @lean_kernel
 def _tabulate(values: Values, excesses: Floats, chances: Floats, outlook: Outlook) -> None:
     spacing, last = excesses[1] - excesses[0], len(excesses) - 1
+    neutral = outlook.neutral
     for price in range(values.shape[0]):
         for wind in range(values.shape[1]):
             for level in range(values.shape[2]):
@@ -56,9 +64,14 @@ def _tabulate(values: Values, excesses: Floats, chances: Floats, outlook: Outloo
                     # Each slope belongs to the middle of its cell.
                     offset = (chance - earlier_slope) / (slope - earlier_slope) - 0.5
                     excess = excesses[cell] + offset * spacing
-                    value = row[cell] + offset * spacing * chance
+                    risk = (row[cell] + offset * spacing * chance) / chance - excess
+                    if cell == last and level > 0:
+                        # In a price spike, the excess that a fuller store can bear is off the grid.
+                        worth = neutral[price, level - 1] - neutral[price, level]
+                        excess = outlook.excess[price, wind, level - 1, column] + worth
+                        risk = outlook.risk_to_go[price, wind, column, level - 1] - worth
                     outlook.excess[price, wind, level, column] = excess
-                    outlook.risk_to_go[price, wind, column, level] = value / chance - excess
+                    outlook.risk_to_go[price, wind, column, level] = risk
 
 
 def outlooks(model: Model, levels: Floats, chain: Chain, excesses: Floats) -> list[Outlook]:
@@ -69,6 +82,7 @@ def outlooks(model: Model, levels: Floats, chain: Chain, excesses: Floats) -> li
         outlook = Outlook(
             excess=np.empty((*market, len(levels), _CHANCE_COUNT), np.float32),
             risk_to_go=np.empty((*market, _CHANCE_COUNT, len(levels)), np.float32),
+            neutral=back_up(model.device, levels, stage.neutral, chain.prices[stage.hour]),
         )
         _tabulate(stage.before, excesses, chances, outlook)
         tables.append(outlook)
@@ -141,6 +155,7 @@ def _reveal(
     scratch: Floats,
     chances: Floats,
     penalties: Floats,
+    by_price: Floats,
 ) -> None:
     prices, winds = price.expected.shape[1], wind.expected.shape[1]
     guesses, weights = scratch[0], scratch[1]
@@ -165,8 +180,16 @@ def _reveal(
                     chance += drawn * (guess - earlier)
                     table = outlook.risk_to_go[row, column]
                     _add_risk_to_go(table, guess, drawn - weight, penalties[path])
+                    by_price[path, row] += (drawn - weight) * guess
                     count += 1
         chances[path] = clip(chance, 0.0, 1.0)  # only rounding is clipped
+
+
+def _beyond_tangent(levels: Floats, rows: Floats, charges: Floats) -> Floats:
+    """Each row, less its tangent at that row's charge."""
+    there = on_grid([levels], charges)
+    slopes = there.read_rows(np.gradient(rows, levels, axis=1))
+    return rows - there.read_rows(rows)[:, None] - slopes[:, None] * (levels - charges[:, None])
 
 
 def reveal(
@@ -187,5 +210,8 @@ def reveal(
     """
     chances, penalties = earlier.copy(), np.zeros((len(earlier), len(levels)))
     scratch = np.empty((2, price.expected.shape[1] * wind.expected.shape[1]))
-    _reveal(outlook, levels, reference, price, wind, scratch, chances, penalties)
-    return chances, penalties
+    by_price = np.zeros(price.expected.shape)
+    _reveal(outlook, levels, reference, price, wind, scratch, chances, penalties, by_price)
+    premiums = penalties - by_price @ outlook.neutral
+    bend = _beyond_tangent(levels, premiums, reference.charge_mwh)
+    return chances, penalties - _DROPPED_BEND * bend

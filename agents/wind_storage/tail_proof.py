@@ -30,7 +30,8 @@ MAX_HOURS = 400
 #: Price nodes and wind nodes.
 _FINE_MARKET, _COARSE_MARKET = (41, 17), (31, 13)
 _MOST_HOURS_ON_FINE_MARKET = 200
-_COST_NODES = 257
+_COST_NODES = 193
+_SPAN_WIDENING = 0.5
 #: The share of each factor's law that may lie off the grid. It widens the bracket, and no more.
 _TAIL = 1e-4
 #: Hours × episodes, and the fewest episodes that are expected in the tail.
@@ -51,7 +52,9 @@ class Weighting(NamedTuple):
 def weigh(agent: CvarDpAgent, chain: Chain, levels: Floats, episodes: Episodes) -> Weighting:
     """Follow the chance that each of the agent's episodes ends in its tail."""
     problem, tail_share = agent.problem, 1 - agent.problem.risk_level
-    excesses = np.linspace(*excess_span(problem, agent.neutral), _COST_NODES)
+    low, high = excess_span(problem, agent.neutral)
+    # The relaxed plan may hold a full store where the agent holds none.
+    excesses = np.linspace(low, high + _SPAN_WIDENING * (high - low), _COST_NODES)
     tables = outlooks(problem.model, levels, chain, excesses)
     chances = np.full(episodes.cost.shape, tail_share)
     penalties = np.zeros((*chances.shape, len(levels)))

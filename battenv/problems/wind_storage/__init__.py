@@ -18,6 +18,7 @@ _AGENTS = {
 }
 _RISK_AGENTS = {**_AGENTS, "cvar-dp": "battenv.agents.wind_storage.tail_dp:CvarDpAgent"}
 _SHARED: dict[str, Any] = {
+    "step_name": "hour",
     "problem": f"{__name__}.problem:WindStorage",
     "foresight": "battenv.agents.wind_storage.foresight:foresight_costs",
 }

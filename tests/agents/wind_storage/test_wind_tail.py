@@ -17,9 +17,15 @@ from battenv.simulation.seeds import episode_seeds
 LEVEL = 0.75
 # A store of 0, 1 or 2 MWh that moves 1 MWh an hour, and draws 2 to store it: costs are whole.
 TINY = {
-    "capacity_mwh": 2, "min_level": 0, "max_level": 1, "initial_level": 0.5, "charge_rate": 0.5,
-    "discharge_rate": 0.5, "charge_efficiency": 0.5, "discharge_efficiency": 1,
-}  # fmt: skip
+    "capacity_mwh": 2,
+    "min_level": 0,
+    "max_level": 1,
+    "initial_level": 0.5,
+    "charge_rate": 0.5,
+    "discharge_rate": 0.5,
+    "charge_efficiency": 0.5,
+    "discharge_efficiency": 1,
+}
 LEVELS = np.arange(3.0)
 
 
