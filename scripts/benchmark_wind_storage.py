@@ -116,6 +116,13 @@ def risk_table(objective: Objective) -> Iterator[Figure]:
     yield Figure(
         f"`{reference}`'s estimate", f"{certificate.lower:,.0f} to {certificate.upper:,.0f}"
     )
+    proved = battenv.certify(problem)
+    if proved is not None and proved.is_proof:
+        naive, best = statistic(objective, np.array([costs["naive"], costs[reference]]), LEVEL)
+        sides = f"{proved.lower:,.0f} to {proved.upper:,.0f}"
+        yield Figure(
+            f"Proved {title}", f"{sides}: {proved.share_of(naive - best):.2%} of the saving"
+        )
     if objective != "mean":
         every_search = out_of_sample(problem, [searched_theta(o, t) for o in TASKS for t in TAUS])
         best_search = every_search[statistic(objective, every_search, LEVEL).argmin()]
