@@ -8,7 +8,14 @@ import typer
 
 from ..errors import InputError
 from .common import JsonOption, parse_value, print_json, print_lines, print_table
-from .reading import FilesArgument, files_title, print_warnings, read_files, with_read_options
+from .reading import (
+    FilesArgument,
+    files_title,
+    gathered_warnings,
+    print_warnings,
+    read_files,
+    with_read_options,
+)
 
 if TYPE_CHECKING:
     from ..meter import ReadOptions
@@ -78,11 +85,13 @@ def bill(
         added["holidays"] = holidays.split(",")
     if tax_multiplier is not None:
         added["tax_multiplier"] = tax_multiplier
-    rates = reading.with_added(reading.read_tariff(tariff), added)
-    if export is not None:
-        rates = reading.with_export(rates, parse_value(export))
-    site = read_files(files, read_options)
-    found = billing.bill(site, rates)
+    with gathered_warnings() as price_warnings:
+        rates = reading.with_added(reading.read_tariff(tariff), added)
+        if export is not None:
+            rates = reading.with_export(rates, parse_value(export))
+        site = read_files(files, read_options)
+        found = billing.bill(site, rates)
+    warnings = site.warnings + price_warnings
     months = [asdict(each) | {"demand": each.demand, "total": each.total} for each in found.months]
     if as_json:
         print_json(
@@ -91,10 +100,10 @@ def bill(
                 "months": months,
                 "total": found.total,
                 "notes": found.notes,
-                "warnings": site.warnings,
+                "warnings": warnings,
             }
         )
         return
-    print_warnings(site.warnings)
+    print_warnings(warnings)
     _print_months(f"{files_title(files)} under {rates.name}", found)
     print_lines(*(f"- {note}" for note in found.notes))

@@ -45,8 +45,22 @@ _FLAGS = {
     "duplicates": ("", "What to make of different readings for one time."),
     "gaps": ("", "What to put in large gaps."),
     "encoding": ("NAME", "The file's encoding."),
-    "sheet": ("NAME", "The workbook's sheet."),
+    "sheet": ("NAME", "The workbook's sheet; A+B or all reads several as one site."),
 }
+
+
+@contextmanager
+def gathered_warnings() -> Iterator[list[str]]:
+    """Keep the reader's Python warnings for the caller to show. The list is filled on leaving."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", MeterWarning)
+        yield messages
+    for each in caught:
+        if issubclass(each.category, MeterWarning):
+            messages.append(str(each.message))
+        else:
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
 
 def read_files(files: Sequence[Path], options: ReadOptions) -> "SiteData":

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Integers
+from ..arrays import Flags, Floats, Integers
 from ..files.text_files import FileFault
 from .resampling import spread
 from .series import DAY, MAX_ROWS, MINUTE, TOLERANCE, Series
@@ -144,10 +144,15 @@ def is_idle(series: Series) -> bool:
     return series.fault is None and not (np.abs(series.values) > TINY_KW).any()
 
 
+def at_night(starts: pd.DatetimeIndex) -> Flags:
+    """Which intervals start from 23:00 to 03:00."""
+    return np.asarray((starts.hour >= 23) | (starts.hour < 3))
+
+
 def night_share(series: Series) -> float:
     """The share of its energy that falls from 23:00 to 03:00."""
-    sizes, hours = np.abs(np.nan_to_num(series.values)), series.starts.hour
-    return float(sizes[(hours >= 23) | (hours < 3)].sum() / max(sizes.sum(), TINY_KW))
+    sizes = np.abs(np.nan_to_num(series.values))
+    return float(sizes[at_night(series.starts)].sum() / max(sizes.sum(), TINY_KW))
 
 
 def is_negative(series: Series) -> bool:

@@ -1,5 +1,6 @@
 """Choosing, among the series of one kind, those that together make up one part of a site."""
 
+import re
 from collections.abc import Sequence
 from functools import reduce
 from itertools import combinations
@@ -66,6 +67,12 @@ def _sums(series: Sequence[Series]) -> list[Part]:
     return sums
 
 
+def _are_twins(sums: list[Part]) -> bool:
+    """Whether only a number tells them apart. Two like inverters agree, and are still two."""
+    firsts = [part[0] for part in sums]
+    return len({(re.sub(r"\d+", "0", each.name), each.step_minutes) for each in firsts}) == 1
+
+
 def _standing(part: Part) -> tuple[bool, bool]:
     """A total goes before what it may include, and metered energy before sampled power."""
     return says(part[0].name, "whole"), part[0].quantity != "power"
@@ -102,7 +109,7 @@ def chosen_part(series: Sequence[Series], what: str, option: str) -> Part:
     sums = [part for part in sums if not all(map(is_idle, part))]
     if len(sums) == 1:
         return sums[0]
-    if len(running) <= MAX_COMPARED:
+    if len(running) <= MAX_COMPARED and not _are_twins(sums):
         totals = {part: added(part) for part in sums}
         if all(agree(*pair) for pair in combinations(totals.values(), 2)):
             best = max(sums, key=_detail)
@@ -116,8 +123,8 @@ def chosen_part(series: Sequence[Series], what: str, option: str) -> Part:
     if _standing(first) > _standing(second):
         return first
     remedy = f"give --{option} NAME, or A+B to add them"
-    often_idle = any(np.mean(added(part).values == 0) > _IDLE_SHARE for part in (first, second))
-    if len(sums) == 2 and what == "load" and often_idle:
+    often_idle = any(np.mean(each.values == 0) > _IDLE_SHARE for each in running)
+    if what == "load" and often_idle:
         remedy = (
             "if they are import and export, give --grid-import NAME and --grid-export NAME; "
             f"otherwise {remedy}"

@@ -3,12 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from .alignment import TINY_KW, added, agree, is_idle, negated, night_share
+from ..arrays import Flags, Floats
+from .alignment import TINY_KW, added, agree, at_night, is_idle, negated, night_share
 from .candidates import MAX_COMPARED
 from .labels import flow_of
 from .plan import Plan
-from .series import Log, Series, listed, sum_text, with_totals
+from .series import DAY, MINUTE, TOLERANCE, Log, Series, listed, runs_of, sum_text, with_totals
 from .units import UNIT_HINT
 
 _OPTIONS = {"import": "--grid-import", "export": "--grid-export", "solar": "--solar"}
@@ -19,6 +21,8 @@ _NODE_PARTS = {"solar": "solar", "grid": "import", "battery": "discharge"}
 _NIGHT_SHARE = 0.1
 #: So is solar of this many times the load, and a reading this many times the usual high ones.
 _MOST_SOLAR, _SPIKE = 50, 100
+#: A site that stands idle for longer than this share of the time is taken to do so in fact.
+_MOST_IDLE_SHARE = 0.5
 
 
 def _counted_in(series: Series, totals: dict[str, Series]) -> str | None:
@@ -101,10 +105,65 @@ def _doubt_sizes(plan: Plan, log: Log) -> None:
         )
 
 
+def _doubt_clocks(plan: Plan, log: Log) -> None:
+    used = [each for part in plan.parts.values() for each in part]
+    if in_utc := [repr(each.name) for each in used if each.is_utc]:
+        what = "a tariff's hours" if len(in_utc) == len(used) else "the other series"
+        log.warnings.append(
+            f"the times of {listed(in_utc)} are in UTC, and will not match {what} on a local "
+            "clock: give --timezone with the site's zone, or UTC"
+        )
+
+
+def _doubt_negative_load(plan: Plan, load_kw: Floats, is_night: Flags, log: Log) -> None:
+    """With no outflow measured, a load that is negative by day is a net, and is in order."""
+    has_outflow = bool(plan.solar or plan.grid_export)
+    doubted_kw = load_kw if has_outflow else load_kw[is_night]
+    if -doubted_kw.clip(max=0).sum() <= TOLERANCE * np.abs(doubted_kw).sum():
+        return
+    if plan.solar and not plan.load:
+        log.warnings.append(
+            f"the load, as {plan.derived['load']}, is often negative: check that the solar is "
+            "all there, in its right unit (--unit) and on the same clock (--timezone, --stamps)"
+        )
+        return
+    first = (plan.load or plan.net or plan.grid_import)[0]
+    when = "at times" if has_outflow else "at night"
+    log.warnings.append(
+        f"{first.name!r} is negative {when}, which is billed as export: if that marks missing "
+        f"readings, empty those cells; if its sign is reversed, give "
+        f"--unit '{first.name}=-1*{first.unit}'"
+    )
+
+
+def _doubt_idle_days(is_zero: Flags, starts: pd.DatetimeIndex, minutes: float, log: Log) -> None:
+    """Many portals write zeros where they have no readings."""
+    firsts, ends = runs_of(is_zero)
+    is_long = (ends - firsts) * minutes * MINUTE >= DAY
+    long_share = (ends - firsts)[is_long].sum() / len(is_zero)
+    is_seldom_zero = is_zero.mean() - long_share < TOLERANCE and long_share < _MOST_IDLE_SHARE
+    if long_share > TOLERANCE and is_seldom_zero:
+        log.warnings.append(
+            f"the site uses nothing for {long_share:.0%} of the time, in whole days from "
+            f"{starts[firsts[is_long][0]]:%Y-%m-%d %H:%M}: if those readings are missing, "
+            "empty their cells"
+        )
+
+
+def check_load(plan: Plan, frame: pd.DataFrame, step_minutes: float, log: Log) -> None:
+    """Add to the log a warning if the load that a plan gives is not one that a site could have."""
+    load_kw, starts = frame["load_kw"].to_numpy(), pd.DatetimeIndex(frame.index)
+    if step_minutes <= 60 and (plan.solar or not plan.has_battery):
+        _doubt_negative_load(plan, load_kw, at_night(starts), log)
+    is_zero = (frame["solar_kw"] == 0) & (load_kw == 0) & ~frame["filled"]
+    _doubt_idle_days(is_zero.to_numpy(), starts, step_minutes, log)
+
+
 def check_plan(plan: Plan, log: Log) -> None:
     """Add to the log a warning for each series that is left out or looks wrong."""
     _account_for_unused(plan, log)
     _doubt_sizes(plan, log)
+    _doubt_clocks(plan, log)
     if plan.solar and plan.grid_import and not (plan.load or plan.grid_export):
         log.warnings.append(
             "there is import and solar but no export, so all the solar is taken as used on site: "

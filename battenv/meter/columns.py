@@ -54,7 +54,7 @@ def _class_of(sheet: Sheet, column: int, options: ReadOptions) -> str:
     is_named = says(header, "identifier") or says(header, "channel")
     if not sample or 2 * numbers < len(sample):
         return "identifier" if is_named else "flag"
-    if unit is None and says(header, "flag"):
+    if unit is None and (says(header, "flag") or says(header, "multiplier")):
         return "flag"
     if says(header, "identifier") and (role_of(header) is None or len(set(sample)) == 1):
         return "identifier"

@@ -59,6 +59,24 @@ def numbered_clock(dates: Integers, numbers: Integers, zone: str | None) -> tupl
     return clock + np.where(clock >= 2 * HOUR, shifts[day_of_row], 0), step
 
 
+def add_digit_clock(sheet: Sheet, times: Times) -> Times | None:
+    """Times with no colon in a column of their own, such as 15, 930 and 2400, if there are any."""
+    for column, header in enumerate(sheet.headers):
+        if column in times.columns or not (says(header, "time") or says(header, "numbered")):
+            continue
+        numbers, readable = whole_numbers(sheet, column)
+        readable &= times.stamps.readable
+        hours, minutes = np.divmod(numbers, 100)
+        clock = hours * HOUR + minutes * MINUTE
+        if not readable.any() or unit_of(header) or minutes[readable].max() >= 60:
+            continue
+        if DAY - HOUR <= (last := clock[readable].max()) <= DAY:
+            marks = "end" if last == DAY or says(header, "end") else None
+            stamps = replace(times.stamps, readable=readable, clock=clock)
+            return Times(stamps, (*times.columns, column), marks)
+    return None
+
+
 def add_numbered(sheet: Sheet, times: Times, options: ReadOptions) -> Times:
     """Hours, or a day's intervals, given as whole numbers in a column of their own."""
     stamps = times.stamps

@@ -159,7 +159,8 @@ class PartFiller:
             )
         values = filled(name, values, self.starts, self.step_minutes, self.policy, self.log.notes)
         added_kwh = values[missing].sum() * self.step_minutes / 60
-        if abs(added_kwh) > TOLERANCE * abs(measured_kwh) or missing.mean() > TOLERANCE:
+        gross_kwh = np.abs(values[~missing]).sum() * self.step_minutes / 60  # a net may sum to zero
+        if abs(added_kwh) > TOLERANCE * gross_kwh or missing.mean() > TOLERANCE:
             self.log.warnings.append(
                 f"{name!r} has no reading for {missing.mean():.1%} of the time: filling that adds "
                 f"{added_kwh:,.1f} kWh to the {measured_kwh:,.1f} that were measured "

@@ -53,6 +53,14 @@ def _number(fields: dict[str, str], name: str, limit: float, default: str = "") 
     raise FileFault(f"<{name}> must be a number of a usual size, got {shown(text)!r}")
 
 
+def _type_in_words(fields: dict[str, str]) -> dict[str, str]:
+    """A ReadingType's fields for a block that names its own unit, as Duke Energy's do."""
+    power = {"wh": "0", "kwh": "3", "mwh": "6"}.get(fields["unitOfMeasure"].lower())
+    if power is None or fields.get("serviceType", "electric").lower() != "electric":
+        return {}
+    return {"uom": "72", "powerOfTenMultiplier": power}
+
+
 def _entries(text: str) -> Iterator[_Entry]:
     entry, depth, count = _Entry(), 0, 0
     for event, element in iterparse(io.StringIO(text), ("start", "end")):
@@ -71,6 +79,8 @@ def _entries(text: str) -> Iterator[_Entry]:
             entry.links.setdefault(element.get("rel", ""), []).append(element.get("href", ""))
         elif tag in ("ReadingType", "LocalTimeParameters"):
             entry.kind, entry.values = tag, _leaves(element)
+        elif tag == "interval" and "unitOfMeasure" in (fields := _leaves(element)):
+            entry.kind, entry.values = "ReadingType", _type_in_words(fields)
         elif tag == "entry" or (tag and not depth):
             yield entry
             entry = _Entry()
@@ -78,6 +88,8 @@ def _entries(text: str) -> Iterator[_Entry]:
 
 
 def _type_of(block: _Entry, types: list[_Entry], by_link: dict[str, _Entry]) -> _Entry:
+    if block.kind == "ReadingType":
+        return block
     if len(types) == 1:
         return types[0]
     for link in block.links.get("up", []) + block.links.get("self", []):

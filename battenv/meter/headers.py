@@ -23,7 +23,10 @@ _TIME_COLUMNS = 16
 _MOST_TOTALS = 23
 _COUNTED_TIME = re.compile(r"[12]\d{9}(\d{3})?(\.\d*)?|[2-6]\d{4}([.,]\d+)?")
 _RULE = re.compile(r"[-=_–—+:* ]*")
-_TIME_FORMAT = re.compile(r"(?i)yy|hh?:mm|^(?:utc|local(?: time)?)$")
+_TIME_FORMAT = re.compile(
+    r"(?i)yy|hh?:mm|^(?:utc|local(?: time)?)$"
+    r"|^(?:africa|america|asia|atlantic|australia|europe|indian|pacific)/"
+)
 _CHANNEL_TYPE = re.compile(r"(?i)analog|counter|status|digital|avg|smp|float|double|zähler")
 _OTHER_UNIT = re.compile(r"(?i)[km]?va(?:r|rh|h)?|deg ?[cf]|w/m.*|volts?|amps?|therms?")
 

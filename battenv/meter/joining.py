@@ -92,6 +92,18 @@ def _in_sequence(groups: list[Readings], merges_conflicts: bool) -> list[Reading
     return [_concatenated(sorted(chain, key=lambda part: part.wall.min())) for chain in chains]
 
 
+def _with_folders(groups: list[Readings]) -> list[Readings]:
+    """Files of the same name, as import/may.csv and export/may.csv, go by their folders too."""
+    paths = {PurePath(group.source) for group in groups}
+    if len({path.name for path in paths}) == len(paths):
+        return groups
+
+    def renamed(path: PurePath) -> str:
+        return str(path.parent.parent / f"{path.parent.name} {path.name}".strip())
+
+    return [replace(group, source=renamed(PurePath(group.source))) for group in groups]
+
+
 def _named_by_file(groups: list[Readings], log: Log) -> list[Readings]:
     """Where headers do not tell files' series apart, the files' names do."""
     sources_of: dict[str, set[str]] = {}
@@ -143,5 +155,5 @@ def joined(groups: list[Readings], merges_conflicts: bool, log: Log) -> list[Rea
         log: Takes a note of each role that a file's name decides.
     """
     if len({group.source for group in groups}) > 1:
-        groups = _named_by_file(_in_sequence(groups, merges_conflicts), log)
+        groups = _named_by_file(_in_sequence(_with_folders(groups), merges_conflicts), log)
     return _with_distinct_names(groups)

@@ -12,28 +12,30 @@ MAX_LABEL = 200
 _OBIS_TAIL = r" (?:[5789]|29) [0-4]\b"
 _WORDS = {
     # Where energy goes.
-    "export": r"export|feed ?in|fed in|to (?:the )?grid|einspeis|eingespeist|inject|injec[ac]"
+    "export": r"export|feed ?in|fed in|to ?(?:the )?grid|einspeis|eingespeist|inject|injec[ac]"
     r"|terugg?e?lever|vertid|excedent|surplus|immess|received|return|\bsold\b|oddan|\bsalg\b"
     r"|\bsolgt|eksport|inmatning|innmating|myynti|ins netz|\bgrid out\b|outflow|^as kwh"
+    r"|ru?e?ck(?:liefer|speis)|ue?berschuss|\bsald\b|revers|\bret\b|\bk?wh? rec\b|\brec k?wh?\b"
     rf"|grid ms tot ?wh ?out|売電|上网|\b2{_OBIS_TAIL}",
-    "import": r"import|from (?:the )?grid|grid supply|bezug|bezogen|soutir|afname|offtake"
-    r"|\blevering|\bgeleverd|prel(?:ev|iev)|delivered|purchase|bought|pobr|pobor|uttag|vom netz"
+    "import": r"import|from ?(?:the )?grid|grid supply|pac to ?user|bezug|bezogen|soutir|afname|offtake"
+    r"|\blevering|\bgeleverd|prel(?:ev|iev)|delivered|purchas|bought|pobr|pobor|uttag|vom netz"
+    r"|\bkopt\b|forward(?: active| energy)|\bk?wh? del\b(?! \w)|\bdel k?wh?\b|^ai\b"
     rf"|\bgrid in\b|inflow|^ae kwh|tot ?wh ?in\b|買電|\b1{_OBIS_TAIL}",
     "solar": r"solar|solai|\bpv|pv\b|photovol|fotovol|generat|generac|gerac|erzeug|ertrag"
     r"|produ[ckz]|opwek|opgewekt|tuotanto|yield|\bgg\b|system output|inverter|\bpac\b"
     r"|tot ?wh ?out|grid ms tot ?w\b|\be (?:total|today|day)\b|выработк|генерац|発電|发电",
-    "net": r"\bnet\b|\bnetto\b|\bgrid\b(?! ms)|\bnetz\b",
+    "net": r"\bnet\b|\bnetto\b|\bgrid\b(?! ms)|\bnetz\b|\bmains [abc]\b",
     "load": r"load|consum|consom|\bconso\b|usage|\bused?\b|demand|verbrauch|verbruik|\blast\b"
     r"|lastgang|forbruk|forbrug|kulutus|zuzycie|spotreba|fogyaszt|tuketim|carga|\bgc\b|\bcl\b"
     r"|\bhome\b|\bhouse|\bhaus\b|facility"
     r"|потреблен|расход|κατανάλωση|καταναλωση|使用量|消費|用电|用電|사용량",
     "grid": r"\b(?:grid|reseau|red|netz)\b",
     "panels": r"solar|\bpv\b|photovol",
-    "own use": r"self ?(?:consum|use)|own (?:consum|use)|eigenverbr|direktverbr|auto ?cons"
+    "own use": r"self ?(?:consum|use)|own (?:consum|use)|eigenverbr|direkt ?verbr|auto ?cons"
     r"|zelfverbruik|consumed (?:directly|solar)|direct(?:ly)? consum|(?:solar|pv) (?:used|consum)",
     "battery": r"batter|powerwall|\bakku|speicher|\baccu\b|\bbess\b|discharg|entlad",
     "discharge": r"discharg|entlad|ontla[ad]|decharg|descarg|scaric|\bfrom\b|\baus\b|\bout\b"
-    r"|consumed battery",
+    r"|consumed battery|entnahme",
     "charge": r"charg|\blad|belad|geladen|opla[ad]|carga|caric|\bto\b|stored|\bin\b(?! [km]?w)",
     "whole": r"total|gesamt|totaal|overall|facility|\bhome\b|\bhouse\b|\bmains?\b|non shiftable",
     # What is measured.
@@ -42,7 +44,7 @@ _WORDS = {
     "not electricity": r"\bga[sz]\b(?!.*electr)|erdgas|aardgas|gasverbr|\btherms?\b|\bccf\b|\bm3\b"
     r"|rea[ck]?tiv|reattiv|blind|inducti|indutiv|capacit|apparent|\b[km]?va(?:r|rh|h)?\b|\bsoc\b"
     r"|state of (?:charge|energy)|remaining|\bcosts?\b|kosten|\bco2|irradia|forecast"
-    r"|extra device"
+    r"|extra device|\breact\b|\bfund act\b"
     rf"|\b[3-8]{_OBIS_TAIL}",
     "other": r"cost|\bcout|montant|betrag|bedrag|\bimporte\b|\bimporto\b|temp(?!s|o)|humid"
     r"|volt(?!ai)|spannung|spanning|tension|\bhz\b|frequen|\bamp(?:s|ere)|[\[(][vap][\])]| v$"
@@ -53,6 +55,8 @@ _WORDS = {
     "direct current": r"\bdc\b|\bdcms\b|\bpdc",
     "register": r"register|cumul|kumul|acumul|zahlerstand|zaehlerstand|meterstand|\bindex\b"
     r"|meter read|counter|lifetime|totali[sz]er|показани",
+    "power": r"power|currently|leistung|vermogen|puissance|potencia|potenza|\beffekt\b",
+    "multiplier": r"multipl|\b[cp]t ratio|meter constant|wandler(?:faktor|konstante)",
     "daily": r"today|daily|\bday\b|\btages|heute|vandaag",
     # The other columns of a table.
     "time": r"time|date|datum|zeit|horodat|fecha|\bdata\b|tijd|epoch|\bts\b|start|stamp",
@@ -65,6 +69,7 @@ _WORDS = {
     "total": r"total|\bsum|\bsomme|gesamt|totaal|yhteensa|average|mean|minimum|maximum|итого|合計",
     "channel": r"entity|sensor|channel|statistic",
     "direction": r"^type$|(?:usage|read|reading|energy|flow) type|direction|richt[iu]ng|register",
+    "missing": r"missing|no (?:data|read)|unavailable|fehlt|fehlend|mangl|manquant|ontbre|puuttu",
     "identifier": r"\bid\b|ptid|esiid|customer|account|serial|number|nummer|\bnr\b|postcode"
     r"|\b(?:nmi|mpan|mprn|prm|pdl|pod|ean|cups|gsrn)\b|zahlpunkt|^meter$|^channel$|^site$",
     "flag": r"quality|kvalit|qualit|status|flag|source|estimated(?! cost)|day type|weekday|\bdst\b"
@@ -76,7 +81,7 @@ _NODES = {
     "solar": "solar|pv|system",
     "grid": "grid",
     "battery": "battery|powerwall",
-    "load": "home|house|load",
+    "load": "home|house|load|consumers",
 }
 _ANY_NODE = "|".join(_NODES.values())
 _FLOW = re.compile(rf"\b({_ANY_NODE})(?: energy| power)? (?:to|2|>) (?:the )?({_ANY_NODE})\b")
@@ -89,7 +94,7 @@ _REGISTER_MARK = re.compile(
     r"|(?:off|on|mid|super off) ?peak|peak|shoulder|day|night|dag|nacht|tag|natt?|dal|piek"
     r"|(?:low|high|normal|laag|hoog|normaal|hoch|nieder)(?: ?tari[ef]+)?|daltarief|pleines|creuses"
     r"|punta|llano|valle|ponta|cheias?|vazio|general ?(?:usage)?|controlled ?(?:load)?|gc|cl)\b"
-    r"|\([abc]\)"
+    r"|\([abc]\)|(?<=mains )[abc]\b|^[abc](?= total)"
 )
 _OBIS = re.compile(r"(?:\b1 \d:)?\b[12] (?:[89]|29) ([0-4])\b")
 _LONE_DIGIT = re.compile(r"(?<!\d)[1-9](?!\d)")

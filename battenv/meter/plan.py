@@ -103,6 +103,8 @@ def _asked_for(meter: Meter, options: ReadOptions) -> dict[str, Part]:
         asked["battery"] = tuple(e for e in named if e.kind not in ("charge", "discharge"))
         for kind in ("charge", "discharge"):
             asked[kind] = tuple(each for each in named if each.kind == kind)
+    if asked.get("import") and not asked.get("export") and has_both_signs(added(asked["import"])):
+        asked["net"], asked["import"] = asked["import"], ()
     if "import" in asked:
         asked.setdefault("net", ())
     return asked

@@ -11,7 +11,7 @@ from ..files.text_files import FileFault
 from .joining import joined
 from .options import MeterWarning, ReadOptions
 from .plan import plan_of
-from .registers import is_register, never_falls, resets_daily
+from .registers import is_net_register, is_register, never_falls, resets_daily
 from .resampling import interval_series, register_series
 from .roles import with_roles
 from .series import (
@@ -76,11 +76,11 @@ def _file_series(groups: list[Readings], options: ReadOptions, log: Log) -> Iter
         column: is_register(column, line.instants, options.cumulative)
         for column, line in columns.items()
     }
-    register_units = {column.unit for column in columns if totals[column]}
     for column, line in columns.items():
         is_total = totals[column]
-        if column.unit in register_units and never_falls(column):
-            is_total = True  # beside running totals, one that stands still is one too
+        registers = [each for each in columns if totals[each] and each.unit == column.unit]
+        if registers and (never_falls(column) or is_net_register(column, registers)):
+            is_total = True  # beside running totals, so is one that stands still or runs back
         is_open = is_total is False and options.cumulative is None and column.cumulative is None
         is_energy = column.unit is not None and column.unit.quantity == "energy"
         if is_open and is_energy and resets_daily(column, line.instants):

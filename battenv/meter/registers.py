@@ -10,6 +10,8 @@ from .series import DAY, Column, counted
 _GLITCH_ROWS = 5
 #: A register stands at least this many of its usual rises above zero.
 _HIGH_LEVEL = 20
+#: A register that runs one way falls less often than this, for each of its rises.
+_GLITCH_SHARE = 0.1
 
 
 def _glitch(values: Floats, kept: list[int], row: int) -> tuple[int, int] | None:
@@ -74,6 +76,21 @@ def never_falls(column: Column) -> bool:
     """Whether it could be a register that stands still, or nearly, above zero."""
     values = column.values[~np.isnan(column.values)]
     return len(values) > 1 and values[-1] > 0 and bool((np.diff(values) >= 0).all())
+
+
+def runs_both_ways(column: Column) -> bool:
+    """Whether it is the grid's net, and falls too often for its falls to be glitches."""
+    moves = np.diff(column.values[~np.isnan(column.values)])
+    return column.role == "net" and (moves < 0).sum() > _GLITCH_SHARE * (moves > 0).sum()
+
+
+def is_net_register(column: Column, registers: list[Column]) -> bool:
+    """Whether a net stands far above all that these running totals count in an interval."""
+    if not (registers and runs_both_ways(column)):
+        return False
+    rises = (np.diff(cleaned(each.values[~np.isnan(each.values)])[1]) for each in registers)
+    flow = sum(each.mean() for each in rises if len(each))
+    return bool(np.nanmean(np.abs(column.values)) > _HIGH_LEVEL * flow)
 
 
 def is_register(column: Column, instants: Integers, chosen: bool | None) -> bool | None:

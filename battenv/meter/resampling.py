@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats, Integers
-from .registers import cleaned, register_notes, resets_daily
+from .registers import cleaned, register_notes, resets_daily, runs_both_ways
 from .series import HOUR, MINUTE, OTHER_UNIT, Column, Series, counted
 from .timeline import Timeline
 
@@ -31,6 +31,7 @@ def _series(
         quantity=quantity,
         source=line.readings.source,
         fault=column.fault,
+        is_utc=line.is_utc,
     )
 
 
@@ -62,6 +63,8 @@ def register_series(column: Column, line: Timeline, notes: list[str]) -> Series:
     if resets_daily(column, line.instants):
         rises = np.where(np.diff(levels) < 0, levels[1:], np.diff(levels))
         kept, totals, restarts = np.arange(len(levels)), np.append(0.0, np.cumsum(rises)), 0
+    elif runs_both_ways(column):
+        kept, totals, restarts = np.arange(len(levels)), levels - levels[0], 0
     else:
         kept, totals, restarts = cleaned(levels)
     instants = line.instants[given][kept]

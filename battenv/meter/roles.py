@@ -5,6 +5,7 @@ from itertools import permutations
 
 import numpy as np
 
+from ..arrays import Floats
 from .alignment import (
     TINY_KW,
     added,
@@ -19,12 +20,14 @@ from .alignment import (
 from .candidates import MAX_COMPARED
 from .labels import is_chosen, register_stem, says
 from .options import ReadOptions
-from .series import Log, Series, sum_text
+from .series import TOLERANCE, Log, Series, sum_text
 
 #: Nothing is taken from the grid in at least this share of the intervals of highest export.
 _IDLE_SHARE = 0.5
 #: A series with less than this share of its energy at night is idle then.
 _STANDBY_SHARE = 0.002
+#: A flow below this share of its mean has nearly stopped.
+_TRICKLE_SHARE = 0.1
 
 Kinds = dict[Series, str]
 
@@ -33,14 +36,26 @@ def _of_kind(kinds: Kinds, *wanted: str) -> list[Series]:
     return [series for series, kind in kinds.items() if kind in wanted]
 
 
+def _while_high(taken: list[Series], given: list[Series]) -> Floats:
+    """The size of one flow in the quarter of the other's running time when that is highest."""
+    inward, outward = (np.abs(each) for each in paired(added(taken), added(given)))
+    if not (outward > TINY_KW).any():
+        return np.empty(0)
+    during: Floats = inward[outward >= np.quantile(outward[outward > TINY_KW], 0.75)]
+    return during
+
+
 def _stops_for(taken: list[Series], given: list[Series]) -> bool:
     """Whether one flow stops when the other is high, as the two ways through a meter do."""
-    inward, outward = paired(added(taken), added(given))
-    outward = np.abs(outward)
-    if not (outward > TINY_KW).any():
-        return False
-    is_high = outward >= np.quantile(outward[outward > TINY_KW], 0.75)
-    return bool(np.mean(np.abs(inward[is_high]) <= TINY_KW) > _IDLE_SHARE)
+    during_kw = _while_high(taken, given)
+    return len(during_kw) > 0 and bool(np.mean(during_kw <= TINY_KW) > _IDLE_SHARE)
+
+
+def _dwindles_for(taken: list[Series], given: list[Series]) -> bool:
+    """Whether it nearly stops, as import does at a meter that counts each phase apart."""
+    during_kw = _while_high(taken, given)
+    usual_kw = np.nanmean(added(taken).values)
+    return len(during_kw) > 0 and bool(np.median(during_kw) < _TRICKLE_SHARE * usual_kw)
 
 
 def _find_unnamed_directions(kinds: Kinds, log: Log) -> None:
@@ -104,6 +119,11 @@ def _find_export_called_generation(kinds: Kinds, options: ReadOptions, log: Log)
             f"{sum_text(made)} is taken as export, since {sum_text(taken)} stops while it is high "
             "(--solar NAME takes it as all that was generated)"
         )
+    elif _of_kind(kinds, "load") == taken and _dwindles_for(taken, made):
+        log.warnings.append(
+            f"{sum_text(taken)} nearly stops while {sum_text(made)} is high: if they are the "
+            "grid's import and export, give --grid-import NAME and --grid-export NAME"
+        )
 
 
 def _find_import_called_consumption(kinds: Kinds, log: Log) -> None:
@@ -119,11 +139,47 @@ def _find_import_called_consumption(kinds: Kinds, log: Log) -> None:
         log.notes.append(f"{sum_text(used)} stands beside export, so it is taken as grid import")
 
 
-def _upright(series: Series, log: Log) -> Series:
-    if series.kind in ("export", "solar", "charge", "discharge", "flow") and is_negative(series):
-        log.notes.append(f"{series.name!r} is written as negative, and is taken as positive")
-        return negated(series)
-    return series
+def _settle_grid_by_signs(kinds: Kinds) -> None:
+    """A "grid" beside export is import if never negative, and an import with both signs a net."""
+    if _of_kind(kinds, "export") and not _of_kind(kinds, "import"):
+        nets = _of_kind(kinds, "net")
+        is_apart = not _of_kind(kinds, "load") or bool(_of_kind(kinds, "solar"))
+        if is_apart and not any((each.values < 0).any() for each in nets):
+            kinds |= dict.fromkeys(nets, "import")
+    elif _of_kind(kinds, "solar") and not _of_kind(kinds, "export", "net"):
+        signed = [each for each in _of_kind(kinds, "import") if has_both_signs(each)]
+        kinds |= dict.fromkeys(signed, "net")
+
+
+def _find_net_called_consumption(kinds: Kinds, log: Log) -> None:
+    """A load cannot be negative. One that is while the sun shines has the solar taken off."""
+    made = _of_kind(kinds, "solar")
+    used = _of_kind(kinds, "load") or _of_kind(kinds, "energy")
+    if not made or len(used) != 1 or _of_kind(kinds, "import", "export", "net", "flow"):
+        return
+    used_kw, solar_kw = paired(used[0], added(made))
+    dark_kw = used_kw[np.abs(solar_kw) <= TINY_KW]
+    keeps_sign_by_night = abs(dark_kw.sum()) >= (1 - TOLERANCE) * np.abs(dark_kw).sum()
+    if has_both_signs(used[0]) and keeps_sign_by_night:
+        kinds[used[0]] = "net"
+        log.warnings.append(
+            f"{used[0].name!r} has both signs, so it is taken as the grid's net, with "
+            f"{sum_text(made)} in it already"
+        )
+
+
+def _upright(series: Series, has_outflow: bool, log: Log) -> Series:
+    """A flow that runs one way, as positive. Alone, a negative load may be a net exporter's."""
+    if not is_negative(series):
+        return series
+    remark = f"{series.name!r} is written as negative, and is taken as positive"
+    if series.kind in ("export", "solar", "charge", "discharge", "flow"):
+        log.notes.append(remark)
+    elif series.kind in ("load", "import") and has_outflow:
+        log.warnings.append(remark)
+    else:
+        return series
+    return negated(series)
 
 
 def with_roles(series: list[Series], options: ReadOptions, log: Log) -> list[Series]:
@@ -134,7 +190,9 @@ def with_roles(series: list[Series], options: ReadOptions, log: Log) -> list[Ser
         kinds |= dict.fromkeys(charging, "charge")
     if not (options.solar or options.grid_import or options.grid_export):
         _find_unnamed_directions(kinds, log)
+    _settle_grid_by_signs(kinds)
     _find_sunlit_series(kinds, options, log)
+    _find_net_called_consumption(kinds, log)
     _find_export_called_generation(kinds, options, log)
     _find_import_called_consumption(kinds, log)
     if _of_kind(kinds, "import") and not _of_kind(kinds, "solar"):
@@ -142,4 +200,5 @@ def with_roles(series: list[Series], options: ReadOptions, log: Log) -> list[Ser
         for each in _of_kind(kinds, "load"):
             if register_stem(each.name, numbered=False) == "" and not says(each.name, "whole"):
                 kinds[each] = "import"
-    return [_upright(replace(each, kind=kind), log) for each, kind in kinds.items()]
+    has_outflow = bool(_of_kind(kinds, "export", "solar"))
+    return [_upright(replace(each, kind=kind), has_outflow, log) for each, kind in kinds.items()]

@@ -119,6 +119,8 @@ class Series:
     source: str = ""
     #: Why the values cannot be trusted. It is raised only if the series is used.
     fault: InputError | None = None
+    #: Whether `starts` are in UTC, since the file's stamps are and no zone was given.
+    is_utc: bool = False
 
     @property
     def is_energy(self) -> bool:

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..files.text_files import FileFault
 from .alignment import aligned, common_clock, seconds_of
 from .candidates import named_series
-from .checks import check_plan
+from .checks import check_load, check_plan
 from .gaps import PartFiller, filled
 from .options import ReadOptions
 from .plan import Plan, plan_of
@@ -42,6 +42,8 @@ class SiteData:
     warnings: list[str] = field(default_factory=list)
     #: Which series the frame was made from, if it was read from files.
     plan: Plan | None = None
+    #: The zone of the frame's clock, if it is known.
+    timezone: str | None = None
 
     def averaged(self, step_minutes: int) -> "SiteData":
         """The means over longer intervals; a part of one at either end counts as a whole."""
@@ -66,12 +68,25 @@ class SiteData:
         return replace(self, frame=frame, step_minutes=step_minutes, notes=[*self.notes, note])
 
 
-def _net_kw(plan: Plan, filler: PartFiller, solar_kw: Floats) -> Floats:
+def _imbalance(grid_kw: Floats, own_kw: Floats, load_kw: Floats | None) -> float:
+    """How far the grid and the site's own supply are from making its load, or from making any."""
+    supplied_kw = grid_kw + own_kw
+    return float(
+        np.abs(supplied_kw.clip(max=0) if load_kw is None else supplied_kw - load_kw).sum()
+    )
+
+
+def _net_kw(plan: Plan, filler: PartFiller, solar_kw: Floats, battery_kw: Floats) -> Floats:
     """A signed grid series as import less export, whichever way the file counts."""
     net_kw = filler.total(plan.net)
-    is_export = all(each.kind == "export" for each in plan.net)
-    is_dark = solar_kw <= 0 if plan.solar else filler.starts.hour < 4
-    if is_export or (not plan.has_battery and net_kw[is_dark].sum() < 0):
+    if plan.has_battery:  # it may feed the grid by night, so only the balance tells
+        own_kw, load_kw = solar_kw + battery_kw, filler.total(plan.load) if plan.load else None
+        as_written, turned = (_imbalance(each, own_kw, load_kw) for each in (net_kw, -net_kw))
+        is_turned = turned < as_written / 2 and bool(plan.solar or plan.load)
+    else:
+        is_dark = solar_kw <= 0 if plan.solar else filler.starts.hour < 4
+        is_turned = net_kw[is_dark].sum() < 0
+    if is_turned or all(each.kind == "export" for each in plan.net):
         filler.log.warnings.append(
             f"{sum_text(plan.net)} is taken as positive when the site exports, and negative when "
             "it imports"
@@ -92,9 +107,10 @@ def _columns(plan: Plan, filler: PartFiller) -> dict[str, Floats]:
     solar_kw = filler.one_way(plan.solar)
     import_kw = filler.total(plan.grid_import, blank_beside=plan.grid_export)
     export_kw = filler.one_way(plan.grid_export, blank_beside=plan.grid_import)
+    battery_kw = _battery_kw(plan, filler, solar_kw)
     if plan.net:
-        import_kw = _net_kw(plan, filler, solar_kw)
-    grid_kw, battery_kw = import_kw - export_kw, _battery_kw(plan, filler, solar_kw)
+        import_kw = _net_kw(plan, filler, solar_kw, battery_kw)
+    grid_kw = import_kw - export_kw
     if plan.load:
         columns = {"load_kw": filler.total(plan.load), "solar_kw": solar_kw}
     elif plan.solar:
@@ -129,7 +145,8 @@ def site_of(meter: Meter, options: ReadOptions) -> SiteData:
     plan = plan_of(meter, options)
     plan.check_faults()
     log = Log(list(meter.notes), list(meter.warnings))
-    starts, step_minutes = common_clock(plan.net or plan.grid_import or plan.load)
+    metered = plan.net or plan.grid_import or plan.load
+    starts, step_minutes = common_clock(metered)
     filler = PartFiller(meter, starts, step_minutes, options.gaps, log)
     columns = _columns(plan, filler)
     frame = pd.DataFrame(columns, index=starts)
@@ -138,8 +155,10 @@ def site_of(meter: Meter, options: ReadOptions) -> SiteData:
         frame["price_per_kwh"] = aligned(plan.price[0], starts, step_minutes)
     log.notes.append(f"{plan} (--load, --solar, --grid-import, --grid-export)")
     check_plan(plan, log)
+    check_load(plan, frame, step_minutes, log)
     notes, warnings = (list(dict.fromkeys(each)) for each in (log.notes, log.warnings))
-    return SiteData(frame, step_minutes, notes, warnings, plan)
+    timezone = "UTC" if metered[0].is_utc else options.timezone
+    return SiteData(frame, step_minutes, notes, warnings, plan, timezone)
 
 
 def read_site(path: Paths, options: ReadOptions | None = None) -> SiteData:

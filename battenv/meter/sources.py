@@ -19,7 +19,7 @@ from .options import ReadOptions
 from .series import MAX_BYTES, MAX_CELLS, Log, Readings
 from .sheet import sheet_from_text
 from .table import table_readings
-from .workbook import ARCHIVE_DAMAGE, sheet_from_workbook
+from .workbook import ARCHIVE_DAMAGE, sheets_from_workbook
 
 Paths = PathLike | Sequence[PathLike]
 
@@ -147,9 +147,19 @@ def _workbook_format(content: bytes) -> str | None:
     raise _not_read(next(documents, "an archive inside an archive"))
 
 
+def _workbook_readings(content: bytes, options: ReadOptions, log: Log) -> list[Readings]:
+    """Several sheets are read as so many files, each under its sheet's name."""
+    sheets = sheets_from_workbook(content, options.sheet)
+    return [
+        replace(readings, source=shown(name) if len(sheets) > 1 else "")
+        for name, sheet in sheets.items()
+        for readings in table_readings(sheet, options, log)
+    ]
+
+
 def _readings(content: bytes, options: ReadOptions, log: Log) -> tuple[str, list[Readings]]:
     if kind := _workbook_format(content):
-        return kind, table_readings(sheet_from_workbook(content, options.sheet), options, log)
+        return kind, _workbook_readings(content, options, log)
     for opening, what in _BINARY_FORMATS.items():
         if content.startswith(opening):
             raise _not_read(what)
@@ -174,6 +184,8 @@ def _readings(content: bytes, options: ReadOptions, log: Log) -> tuple[str, list
 
 def from_source(readings: Readings, name: str) -> Readings:
     """The readings with their file's name, in their columns' faults too."""
+    if readings.source:
+        name = f"{name}/{readings.source}"
     columns = tuple(
         replace(each, fault=each.fault.named(name)) if isinstance(each.fault, FileFault) else each
         for each in readings.columns

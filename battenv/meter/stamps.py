@@ -254,8 +254,11 @@ def _date_order(start: _Moments, cells: Cells, notes: list[str]) -> str:
 
 
 def _read_fields(cells: Cells, zoned: bool) -> tuple[_Moments, _Moments, Flags]:
-    texts = [cell if len(cell) <= _MAX_LENGTH and "\n" not in cell else "?" for cell in cells]
+    texts = cells.tolist()
     joined = "\n".join(texts)
+    if joined.count("\n") >= len(texts) or max(map(len, texts), default=0) > _MAX_LENGTH:
+        texts = [cell if len(cell) <= _MAX_LENGTH and "\n" not in cell else "?" for cell in texts]
+        joined = "\n".join(texts)
     digits = np.frombuffer(joined.encode("ascii", "replace"), dtype=np.uint8)
     firsts = np.append(0, np.flatnonzero(digits == ord("\n")) + 1)
     codes, shapes = pd.factorize(np.array(_shape(joined).split("\n"), dtype=object))

@@ -1,7 +1,9 @@
 """A table's readings: a column, a block or an alternating row for each series, or a row a day."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -14,12 +16,13 @@ from .day_intervals import interval_clock, interval_columns
 from .labels import role_of, says, shown
 from .numbers import MISSING
 from .options import ReadOptions
-from .series import DAY, MAX_SERIES, Log, Readings, Unit
+from .series import DAY, MAX_SERIES, Column, Log, Readings, Unit
 from .sheet import Sheet
 from .times import times_of
 from .units import bare_unit
 
 _MOST_ROWS_AN_HOUR = 12
+_FACTOR = re.compile(r"(?:^|[:=] *)(\d{1,6}(?:[.,]\d{1,6})?)$")
 
 
 def _channels(sheet: Sheet, wall: Integers, labels: list[int]) -> tuple[Integers, list[int]]:
@@ -100,6 +103,25 @@ def _by_day(days: Readings, headers: list[str], options: ReadOptions) -> Reading
     return Readings(wall.ravel(), np.repeat(days.lines, len(headers)), (column,), marks="start")
 
 
+def _without_flagged_zeros(
+    columns: tuple[Column, ...], sheet: Sheet, labels: list[int], log: Log
+) -> tuple[Column, ...]:
+    """A zero in a row whose status says "missing" is a gap."""
+    is_missing = np.zeros(len(sheet.cells), dtype=bool)
+    statuses = [at for at in labels if says(sheet.headers[at], "flag")]
+    if len(statuses) == 1:  # of several, it is not known which goes with which column
+        codes, words = pd.factorize(sheet.cells[:, statuses[0]])
+        if len(words) <= MAX_SERIES:
+            is_missing = np.array([says(word, "missing") for word in words])[codes]
+    if not any((each.values[is_missing] == 0).any() for each in columns):
+        return columns
+    log.notes.append(f"zeros that {sheet.name(statuses[0])!r} marks as missing are gaps")
+    return tuple(
+        replace(each, values=np.where(is_missing & (each.values == 0), np.nan, each.values))
+        for each in columns
+    )
+
+
 def _block_readings(
     sheet: Sheet,
     rows: Readings,
@@ -120,7 +142,8 @@ def _block_readings(
         raise FileFault(f"it has {len(numeric):,} series, and the limit is {MAX_SERIES}")
     _check_width(sheet, numeric)
     log.columns |= {sheet.name(at): classes[at] for at in labels if sheet.headers[at]}
-    rows = replace(rows, columns=parsed_columns(sheet, numeric, options))
+    parsed = parsed_columns(sheet, numeric, options)
+    rows = replace(rows, columns=_without_flagged_zeros(parsed, sheet, labels, log))
     channel, keys = _channels(sheet, rows.wall, labels)
     above = stated_above(sheet)
     for code in range(channel.max() + 1):
@@ -140,6 +163,21 @@ def _block_readings(
         yield replace(part, columns=tuple(columns))
 
 
+def _warn_of_multiplier(sheet: Sheet, log: Log) -> None:
+    """A meter behind transformers states a factor, and the file does not say if it is applied."""
+    stated = list(pairwise([*sheet.preamble, ""]))
+    stated += zip(sheet.headers, sheet.cells[0], strict=True)
+    for label, beside in stated:
+        if not says(label, "multiplier"):
+            continue
+        found = _FACTOR.search(label) or _FACTOR.fullmatch(beside)
+        if found and (factor := float(found[1].replace(",", "."))) not in (0, 1):
+            log.warnings.append(
+                f"the file states a multiplier of {factor:g}, which is not applied: if the "
+                f"readings lack it, give it with their unit, as --unit 'NAME={factor:g}*kWh'"
+            )
+
+
 def table_readings(sheet: Sheet, options: ReadOptions, log: Log) -> list[Readings]:
     times = times_of(sheet, options, log)
     stamps = times.stamps
@@ -148,6 +186,8 @@ def table_readings(sheet: Sheet, options: ReadOptions, log: Log) -> list[Reading
     )
     blocks = blocks_of(sheet, times, options.duplicates is not None, log)
     log.columns |= {sheet.name(column): "time" for column in times.columns}
+    if "*" not in (options.unit or ""):
+        _warn_of_multiplier(sheet, log)
     found: list[Readings] = []
     for block in blocks:
         own = replace(sheet, headers=block.headers)

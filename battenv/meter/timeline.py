@@ -35,6 +35,12 @@ class Timeline:
     changes_late: bool
     zone: str | None
 
+    @property
+    def is_utc(self) -> bool:
+        """Whether the stamps are in UTC, with no zone to put them on a local clock."""
+        offsets = self.readings.offsets
+        return offsets is not None and not offsets.any() and self.zone is None and self.step < DAY
+
     def intervals(self, marks: str | None) -> tuple[Integers, Integers]:
         """The start and the end of each reading's interval."""
         instants, forwards = self.instants, marks != "end"
@@ -89,7 +95,7 @@ def _commonest(values: Integers) -> tuple[int, float]:
 
 def _distances(stamps: Integers) -> Integers:
     """Between the distinct stamps. `np.unique` would hash them, which slows with their number."""
-    ordered = np.sort(stamps)
+    ordered = np.sort(stamps, kind="stable")  # quick on stamps that are nearly in order
     steps = ordered[1:] - ordered[:-1]
     return steps[steps > 0]
 

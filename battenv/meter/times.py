@@ -8,12 +8,12 @@ import pandas as pd
 
 from ..errors import unknown_name
 from ..files.text_files import FileFault
-from .day_intervals import Times, add_numbered, named_column, whole_numbers
+from .day_intervals import Times, add_digit_clock, add_numbered, named_column, whole_numbers
 from .headers import DATE_PARTS, is_counted_time
 from .labels import folded, says
 from .numbers import parse_numbers
 from .options import ReadOptions
-from .series import DAY, Cells, Log
+from .series import DAY, HOUR, Cells, Log
 from .sheet import Sheet, sample_of
 from .stamps import Stamps, dates_from, parse_stamps, stamp_kind
 from .undated import undated_times, with_clock
@@ -114,6 +114,22 @@ def _marks(header: str, stamps: Stamps) -> str | None:
     return "end" if says(header, "end") or (stamps.clock[stamps.readable] == DAY).any() else None
 
 
+def _with_closing_midnights(times: Times) -> Times:
+    """A day that runs from 00:15 to 00:00 under one date ends at 24:00."""
+    stamps = times.stamps
+    rows = np.flatnonzero(stamps.readable)
+    dates, clock = stamps.dates[rows], stamps.clock[rows]
+    is_new = (np.diff(dates, prepend=-1) != 0) | (np.diff(clock, prepend=-1) != 0)
+    dates, clock = dates[is_new], clock[is_new]
+    follows_evening = (np.diff(dates, prepend=-1) == 0) & (np.roll(clock, 1) >= DAY - HOUR)
+    closes_day = (clock == 0) & follows_evening & (np.diff(dates, append=-1) != 0)
+    if stamps.durations is not None or 2 * closes_day.sum() <= (clock == 0).sum():
+        return times
+    moved = stamps.clock.copy()
+    moved[rows[stamps.clock[rows] == 0]] = DAY
+    return replace(times, stamps=replace(stamps, clock=moved), marks="end")
+
+
 def times_of(sheet: Sheet, options: ReadOptions, log: Log) -> Times:
     kinds = {at: kind for at in range(len(sheet.headers)) if (kind := _kind(sheet, at))}
 
@@ -123,7 +139,7 @@ def times_of(sheet: Sheet, options: ReadOptions, log: Log) -> Times:
             return _counted_stamps(cells)
         stamps = parse_stamps(cells, options.date_order, log.notes)
         is_utc = stamps.offsets is None and re.search(
-            r"\b(utc|gmt)\b(?! ?[+\d])", folded(sheet.headers[column])
+            r"(utc|gmt)\b(?! ?[+\d])", folded(sheet.headers[column])
         )
         return replace(stamps, offsets=np.zeros_like(stamps.clock)) if is_utc else stamps
 
@@ -153,4 +169,5 @@ def times_of(sheet: Sheet, options: ReadOptions, log: Log) -> Times:
     times = Times(stamps, (dated, *(at for at in kinds if at != dated)), _marks(header, stamps))
     if start is not None and end is not None:
         return _with_end(times, parse(end), end_has_date)
-    return times if has_clock else add_numbered(sheet, times, options)
+    timed = times if has_clock else add_digit_clock(sheet, times)
+    return _with_closing_midnights(timed) if timed else add_numbered(sheet, times, options)

@@ -21,7 +21,7 @@ _OTHER_SPELLINGS = {
     "megawatt": "mw",
     "watt": "w",
 }
-_PER_ENERGY = re.compile(r"(?:/|\bper|\bpro|\bpar|\bpor) ?(?P<prefix>[km]?)whr?s?\b")
+_PER_ENERGY = re.compile(r"(?:/|\bper|\bpro|\bpar|\bpor) ?(?P<prefix>[km]?)wh[re]?s?\b")
 _AMOUNT = re.compile(r"(?P<prefix>k|\bm|\b)w(?P<hours>hr?)?s?\b(?! ?(?:/|per\b) ?(?:m|k?w))")
 _CENTS = re.compile(r"¢|\b(?:c|ct|cts|cents?|centimes?|p|pence|rp|rappen|ore|øre|snt)\b")
 _CURRENCY = re.compile(r"[$€£¥]|\b(?:usd|eur|euro|gbp|chf|aud|cad|nzd|sek|nok|dkk|pln|jpy)\b")
@@ -107,8 +107,13 @@ def _given_units(text: str | None, columns: list[Column]) -> tuple[dict[str, Uni
     return by_name, general
 
 
-def _suits(unit: Unit, column: Column) -> bool:
-    """Whether a unit for all columns can be meant for this one."""
+def _suits(unit: Unit, column: Column, twice: set[str | None]) -> bool:
+    """Whether a unit for all columns can be meant for this one.
+
+    `twice` has the roles with both a column that is named as a power and one that is not.
+    """
+    if unit.quantity == "energy" and column.role in twice and says(column.name, "power"):
+        return False
     if unit.quantity == "price":
         return says(column.name, "price") or column.role is None
     return not says(column.name, "price")
@@ -128,9 +133,13 @@ def with_units(groups: list[Readings], options: ReadOptions) -> list[Readings]:
     columns = [column for group in groups for column in group.columns]
     by_name, general = _given_units(options.unit, columns)
 
+    unitless = [column for column in columns if column.unit is None and column.role is not None]
+    powers = {column.role for column in unitless if says(column.name, "power")}
+    twice = powers & {column.role for column in unitless if not says(column.name, "power")}
+
     def given(column: Column) -> Column:
         unit = by_name.get(folded(column.name), column.unit)
-        if unit is None and general and (len(columns) == 1 or _suits(general, column)):
+        if unit is None and general and (len(columns) == 1 or _suits(general, column, twice)):
             unit = general
         return replace(column, unit=unit)
 

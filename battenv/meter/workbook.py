@@ -12,6 +12,7 @@ from python_calamine import CalamineWorkbook
 
 from ..errors import unknown_name
 from ..files.text_files import FileFault
+from .headers import NoTable
 from .series import MAX_BYTES
 from .sheet import Sheet, check_size, sheet_from_cells
 
@@ -70,19 +71,31 @@ def _sheet(book: CalamineWorkbook, name: str) -> Sheet:
     return sheet_from_cells(cells, np.arange(1, len(cells) + 1), "")
 
 
-def sheet_from_workbook(content: bytes, chosen: str | None) -> Sheet:
-    """The one sheet that holds readings."""
+def _chosen_names(chosen: str | None, names: list[str]) -> list[str]:
+    if chosen in names:
+        return [name for name in names if name == chosen]
+    if chosen in (None, "all"):
+        return names
+    wanted = list(dict.fromkeys(str(chosen).split("+")))
+    for name in wanted:
+        if name not in names:
+            raise FileFault(str(unknown_name("sheet", name, names)))
+    return wanted
+
+
+def sheets_from_workbook(content: bytes, chosen: str | None) -> dict[str, Sheet]:
+    """The one sheet that holds readings, or else those chosen as "A+B" or "all", by name."""
     sheets, faults = {}, []
     try:
         if zipfile.is_zipfile(io.BytesIO(content)):
             _check_parts(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        if chosen is not None and chosen not in book.sheet_names:
-            raise FileFault(str(unknown_name("sheet", chosen, book.sheet_names)))
-        for name in [chosen] if chosen else book.sheet_names:
+        for name in _chosen_names(chosen, book.sheet_names):
             try:
                 sheets[name] = _sheet(book, name)
             except FileFault as fault:
+                if chosen is not None and not (chosen == "all" and isinstance(fault, NoTable)):
+                    raise
                 faults.append(fault)
     except FileFault:
         raise
@@ -93,8 +106,11 @@ def sheet_from_workbook(content: bytes, chosen: str | None) -> Sheet:
             raise FileFault("it is a damaged or locked workbook") from None
         raise
     tables = {name: sheet for name, sheet in sheets.items() if len(sheet.cells) > 1} or sheets
-    if len(tables) > 1:
-        raise FileFault(f"several sheets hold readings: give --sheet with one of {list(tables)}")
+    if len(tables) > 1 and chosen is None:
+        raise FileFault(
+            f"several sheets hold readings: give --sheet with one of {list(tables)}, "
+            "or --sheet all (or A+B) if they are parts of one site"
+        )
     if not tables:
         raise faults[0] if faults else FileFault("it has no sheets")
-    return next(iter(tables.values()))
+    return tables

@@ -1,7 +1,9 @@
 """Series of prices: reading them, keeping them in a definition, and fitting them to readings."""
 
 import os
-from dataclasses import fields
+import re
+import warnings
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,9 @@ import pandas as pd
 from ..arrays import Floats
 from ..errors import InputError
 from ..files.text_files import FileFault
-from ..meter import ReadOptions, read_prices
+from ..meter import MeterWarning, ReadOptions, read_prices
+from ..meter.alignment import seconds_of
+from ..meter.clock_changes import zone_offsets
 from ..meter.series import Series
 from ..meter.site import SiteData, aligned, filled
 from ..parameters import check_array, check_number
@@ -35,7 +39,20 @@ def file_series(name: str, source: object, folder: Path) -> Series:
         raise InputError(f"{name}.file must name a file, and {str(folder / file)!r} is not one")
     if "column" in table:
         table["price"] = table.pop("column")
-    return read_prices(folder / file, ReadOptions(**table))
+    return prices_in(folder / file, ReadOptions(**table), name)
+
+
+def prices_in(path: Path, options: ReadOptions, table_name: str) -> Series:
+    """The prices in a file. A question says where its answer goes, as flags are the meter's."""
+    try:
+        return read_prices(path, options)
+    except InputError as error:
+        if not (flag := re.search(r"(?<![\w-])--(?:no-)?([a-z][a-z-]+)", str(error))):
+            raise
+        raise InputError(
+            f"{error}. Flags apply to the meter files alone, so put this in a TOML tariff: "
+            f'[{table_name}] with file = "{path.name}" and {flag[1].replace("-", "_")} = "..."'
+        ) from None
 
 
 def listed_series(name: str, table: Table) -> Series:
@@ -58,17 +75,35 @@ def listed_series(name: str, table: Table) -> Series:
         step_minutes=step,
         values=values,
         estimated=np.zeros(len(values), dtype=bool),
+        is_utc=str(starts.tz) == "UTC",
     )
 
 
 def series_table(series: Series) -> Table:
     """A series as JSON, which `listed_series` takes back."""
     known = ~np.isnan(series.values)
+    times = series.starts[known].to_numpy("datetime64[s]").astype(str).tolist()
     return {
-        "times": series.starts[known].to_numpy("datetime64[s]").astype(str).tolist(),
+        "times": [f"{time}Z" for time in times] if series.is_utc else times,
         "price_per_kwh": series.values[known].tolist(),
         "step_minutes": float(series.step_minutes),
     }
+
+
+def _on_site_clock(series: Series, site: SiteData) -> Floats:
+    """The prices over a site's intervals. Those in UTC move to its zone, if that is known."""
+    if series.is_utc and site.timezone is not None:
+        instants = seconds_of(series.starts)
+        local = instants + zone_offsets(instants, site.timezone)
+        series = replace(series, starts=pd.DatetimeIndex(local.astype("datetime64[s]")))
+    elif series.is_utc:
+        warnings.warn(
+            f"the times of {series.name!r} are in UTC, and will not match readings on a local "
+            "clock: give --timezone, or timezone beside the prices' file in the tariff",
+            MeterWarning,
+            stacklevel=2,
+        )
+    return aligned(series, site.frame.index, site.step_minutes)
 
 
 def _covering(what: str, name: str, prices: Floats, site: SiteData, notes: list[str]) -> Floats:
@@ -88,7 +123,7 @@ def price_series(tariff: Tariff, site: SiteData, notes: list[str]) -> Floats | N
     if not tariff.has_price_series:
         return None
     if tariff.prices is not None:
-        prices = aligned(tariff.prices, site.frame.index, site.step_minutes)
+        prices = _on_site_clock(tariff.prices, site)
         return _covering("prices", tariff.prices.name, prices, site, notes)
     if "price_per_kwh" in site.frame:
         return _covering("prices", "price", site.frame["price_per_kwh"].to_numpy(), site, notes)
@@ -99,5 +134,5 @@ def export_series(tariff: Tariff, site: SiteData, notes: list[str]) -> Floats | 
     """A tariff's series of export prices, in the same way as `price_series`."""
     if tariff.export_series is None:
         return None
-    prices = aligned(tariff.export_series, site.frame.index, site.step_minutes)
+    prices = _on_site_clock(tariff.export_series, site)
     return _covering("export prices", tariff.export_series.name, prices, site, notes)

@@ -9,12 +9,12 @@ from pathlib import Path
 from ..errors import InputError
 from ..files.store import PathLike
 from ..files.text_files import FileFault, decode, read_bytes
-from ..meter import read_prices
+from ..meter import ReadOptions
 from ..parameters import check_number
 from .fields import Table
 from .holidays import holidays_from
 from .model import Tariff
-from .prices import file_series, listed_series, series_table
+from .prices import file_series, listed_series, prices_in, series_table
 from .short_form import ADDED_KEYS, short_form_tariff
 from .urdb import urdb_tariff
 from .urdb_fields import is_urdb
@@ -146,7 +146,8 @@ def read_tariff(path: PathLike) -> Tariff:
     """
     path = Path(path)
     if path.suffix.lower() in _PRICE_FILES:
-        return replace(tariff_from({"name": path.name, "prices": {}}), prices=read_prices(path))
+        prices = prices_in(path, ReadOptions(), "prices")
+        return replace(tariff_from({"name": path.name, "prices": {}}), prices=prices)
     content = read_bytes(path, MAX_BYTES)
     try:
         text = decode(content)[0]
