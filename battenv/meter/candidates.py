@@ -21,6 +21,8 @@ Part = tuple[Series, ...]
 MAX_COMPARED = 24
 #: A series that is zero for more than this share of the time may be export.
 _IDLE_SHARE = 0.3
+#: A number in a name, other than those of an OBIS code such as 1.8.0.
+_SERIAL = re.compile(r"(?<![\d.])\d+(?![\d.])")
 
 
 def named_series(meter: Meter, names: str, option: str) -> Part:
@@ -70,7 +72,7 @@ def _sums(series: Sequence[Series]) -> list[Part]:
 def _are_twins(sums: list[Part]) -> bool:
     """Whether only a number tells them apart. Two like inverters agree, and are still two."""
     firsts = [part[0] for part in sums]
-    return len({(re.sub(r"\d+", "0", each.name), each.step_minutes) for each in firsts}) == 1
+    return len({(_SERIAL.sub("0", each.name), each.step_minutes) for each in firsts}) == 1
 
 
 def _standing(part: Part) -> tuple[bool, bool]:

@@ -17,7 +17,8 @@ _WORDS = {
     r"|\bsolgt|eksport|inmatning|innmating|myynti|ins netz|\bgrid out\b|outflow|^as kwh"
     r"|ru?e?ck(?:liefer|speis)|ue?berschuss|\bsald\b|revers|\bret\b|\bk?wh? rec\b|\brec k?wh?\b"
     rf"|grid ms tot ?wh ?out|売電|上网|\b2{_OBIS_TAIL}",
-    "import": r"import|from ?(?:the )?grid|grid supply|pac to ?user|bezug|bezogen|soutir|afname|offtake"
+    "import": r"import|from ?(?:the )?grid|grid supply|pac to ?user|bezug|bezogen"
+    r"|soutir|afname|offtake"
     r"|\blevering|\bgeleverd|prel(?:ev|iev)|delivered|purchas|bought|pobr|pobor|uttag|vom netz"
     r"|\bkopt\b|forward(?: active| energy)|\bk?wh? del\b(?! \w)|\bdel k?wh?\b|^ai\b"
     rf"|\bgrid in\b|inflow|^ae kwh|tot ?wh ?in\b|買電|\b1{_OBIS_TAIL}",
