@@ -26,7 +26,8 @@ FILL, KEEP = range(2)
 
 CONTROLLER_PRICES = 33
 CONTROLLER_NODES = 25
-_TIE = 1e-11
+#: Worths of charge that differ by less than this share of the highest tariff are equal.
+_TIE_SHARE = 4e-11
 
 
 class Situation(NamedTuple):
@@ -50,6 +51,8 @@ class _Converter(NamedTuple):
     power_per_kwh: float
     charge_efficiency: float
     discharge_efficiency: float
+    #: Worths of a kWh that differ by less are equal.
+    tie: float
 
 
 @inlined
@@ -161,7 +164,7 @@ def corner_kwh(tangents: Floats, capacity_kwh: float, node: int) -> float:
 def _level_kwh(tangents: Floats, capacity_kwh: float, worth: float) -> float:
     """The charge past which one more kWh is worth no more than `worth`."""
     for node in range(tangents.shape[1]):
-        if -tangents[SLOPE, node] <= worth + _TIE:
+        if -tangents[SLOPE, node] <= worth:
             return corner_kwh(tangents, capacity_kwh, node) if node else 0.0
     return capacity_kwh
 
@@ -181,33 +184,46 @@ def _back_up_day(
     steps, nodes = len(tariffs), by_step.shape[2]
     spacing_kwh = capacity_kwh / (nodes - 1)
     per_kwh = 1.0 / spacing_kwh if spacing_kwh > 0 else 0.0
+    rounding = 0.5 * converter.tie
     for step in range(steps - 1, -1, -1):
         tariff, tangents, later = tariffs[step], by_step[step], by_step[step + 1]
         buying = tariff / converter.charge_efficiency
         serving = tariff * converter.discharge_efficiency - aging_price * wear_per_kwh(converter)
-        fill_kwh = _level_kwh(later, capacity_kwh, buying)
-        keep_kwh = _level_kwh(later, capacity_kwh, serving) if serving > _TIE else capacity_kwh
+        fill_kwh = _level_kwh(later, capacity_kwh, buying + converter.tie)
+        keep_kwh = capacity_kwh
+        if serving > converter.tie:
+            keep_kwh = _level_kwh(later, capacity_kwh, serving + converter.tie)
         levels[step, FILL], levels[step, KEEP] = fill_kwh, keep_kwh
         for atom in range(atoms_kw.shape[1]):
             net_kw, probability = atoms_kw[step, atom], probabilities[step, atom]
+            if probability == 0:
+                continue
             up, free, down = reach_kwh(converter, capacity_kwh, net_kw)
             idle_cost = tariff * converter.step_hours * max(net_kw, 0.0)
             for node in range(nodes):
                 charge = node * spacing_kwh
                 stored = min(charge + free, capacity_kwh)
+                # A tangent of the next step gives one of this step's only if, at its slope, the
+                # move is the best. A move that ends on a corner may find the tangent on the far
+                # side, so each case limits the slope to those at which its move is the best.
                 if stored < fill_kwh:
-                    value, slope = tangent_at(later, per_kwh, min(charge + up, fill_kwh))
-                    value += buying * (min(charge + up, fill_kwh) - stored)
-                    slope = slope if charge + up < fill_kwh else -buying
+                    reached = min(charge + up, fill_kwh)
+                    move_cost = buying * (reached - stored)
+                    steepest, gentlest = -np.inf, rounding - buying
+                    if reached == fill_kwh:
+                        steepest = gentlest = -buying
                 elif down > 0 and charge > keep_kwh:
-                    value, slope = tangent_at(later, per_kwh, max(charge - down, keep_kwh))
-                    value -= serving * min(down, charge - keep_kwh)
-                    slope = slope if charge - down > keep_kwh else -serving
+                    reached = max(charge - down, keep_kwh)
+                    move_cost = -serving * min(down, charge - keep_kwh)
+                    steepest, gentlest = -serving - rounding, 0.0
+                    if reached == keep_kwh:
+                        steepest = gentlest = -serving
                 else:
-                    value, slope = tangent_at(later, per_kwh, stored)
-                    # At a level, the tangent may be the one on its far side.
-                    slope = 0.0 if charge + free > capacity_kwh else max(slope, -buying)
-                    slope = min(slope, -serving) if down > 0 else slope
+                    reached, move_cost = stored, 0.0
+                    steepest = 0.0 if charge + free > capacity_kwh else -buying
+                    gentlest = min(-serving, 0.0) if down > 0 else 0.0
+                value, slope = tangent_at(later, per_kwh, reached)
+                value, slope = value + move_cost, clip(slope, steepest, gentlest)
                 tangents[HEIGHT, node] += probability * (idle_cost + value - slope * charge)
                 tangents[SLOPE, node] += probability * slope
 
@@ -220,7 +236,11 @@ def priced_day(
     by_step, levels = np.zeros((steps + 1, *midnight.shape)), np.empty((steps, 2))
     by_step[steps] = midnight
     converter = _Converter(
-        model.step_hours, model.power_per_kwh, model.charge_efficiency, model.discharge_efficiency
+        model.step_hours,
+        model.power_per_kwh,
+        model.charge_efficiency,
+        model.discharge_efficiency,
+        tie=_TIE_SHARE * float(model.tariff.max()),
     )
     law = model.net_kw[season], model.net_probabilities[season]
     _back_up_day(
