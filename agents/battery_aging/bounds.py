@@ -33,6 +33,7 @@ from battenv.problems.battery_aging.kernels import Model
 from battenv.problems.battery_aging.problem import AgingProblem
 
 from ..two_scale import (
+    SNAPSHOTS,
     Decomposition,
     TwoScaleProblem,
     intraday_tables,
@@ -144,7 +145,7 @@ def _priced_table(
 
 
 def price_decomposition(
-    problem: AgingProblem, settings: BoundSettings, executor: Executor
+    problem: AgingProblem, settings: BoundSettings, executor: Executor, snapshots: int = SNAPSHOTS
 ) -> tuple[Decomposition, Floats, Floats]:
     """The lower bound and its plan, with the aging prices and each season's table on them."""
     site, seasons = problem.site, seasons_by_day(problem.site)
@@ -156,7 +157,13 @@ def price_decomposition(
     tables = intraday_tables(slow, partial(_priced_table, site, pairs, worth, prices), executor)
     max_wear_kwh = wear_per_kwh(site) * max_withdrawal_kwh(site, site.net_kw.max(axis=2))
     lower = solve_by_price(
-        slow, prices, tables, max_wear_kwh, bands=settings.bands, slopes=settings.slopes
+        slow,
+        prices,
+        tables,
+        max_wear_kwh,
+        bands=settings.bands,
+        slopes=settings.slopes,
+        snapshots=snapshots,
     )
     first_of_season = np.unique(seasons, return_index=True)[1]
     return lower, prices, tables[classes[first_of_season]]

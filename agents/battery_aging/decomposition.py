@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from battenv.arrays import Floats
-from battenv.certificate import Certificate, simulated_bracket
+from battenv.agent import SettingsT
+from battenv.arrays import Floats, Keys
+from battenv.certificate import Certificate, Proved, Simulated, bracket
 from battenv.evaluation.rollout import episode_costs
 from battenv.files.store import Arrays
 from battenv.parameters import Parameters, integer
@@ -32,7 +33,9 @@ def modelled(problem: AgingProblem) -> AgingProblem:
 
 def for_environment(certificate: Certificate, problem: AgingProblem) -> Certificate:
     if problem.draws_real_days:
-        return replace(certificate, applies=False, note=REAL_DAYS_NOTE)
+        return replace(
+            certificate, kind="estimated", confidence=None, applies=False, note=REAL_DAYS_NOTE
+        )
     return certificate
 
 
@@ -42,6 +45,28 @@ def no_battery_cost(problem: AgingProblem) -> float:
     import_kw = (np.maximum(site.net_kw, 0.0) * site.net_probabilities).sum(axis=2)
     day_costs = site.step_hours * import_kw @ site.tariff
     return float(day_costs[seasons_by_day(site)] @ site.daily_discount ** np.arange(site.days))
+
+
+def demand_luck(problem: AgingProblem, seeds: Keys) -> Floats:
+    """A control variate: what each episode costs with no battery, less the exact mean of that."""
+    naive = NaiveAgent(problem, Parameters(), Solution())
+    return episode_costs(naive, problem, seeds) - no_battery_cost(problem)
+
+
+def _is_certain(outcomes: Floats, chances: Floats) -> bool:
+    """Whether all possible outcomes along the last axis are the same."""
+    lowest = outcomes.min(axis=-1, where=chances > 0, initial=np.inf)
+    return bool((outcomes.max(axis=-1, where=chances > 0, initial=-np.inf) == lowest).all())
+
+
+def has_one_outcome(agent: PlannedAgent[SettingsT]) -> bool:
+    """Whether no draw can change the agent's cost, once `demand_luck` is taken off."""
+    site = agent.problem.site
+    may_buy = bool((agent.policy.plan.renew_below[:-1, :, site.initial_size] >= 0).any())
+    if may_buy and not _is_certain(site.price_factors, site.price_probabilities):
+        return False
+    may_hold_battery = may_buy or site.initial_health_kwh > 0
+    return not may_hold_battery or _is_certain(site.net_kw, site.net_probabilities)
 
 
 def _arrays(found: Decomposition, **others: Floats) -> Arrays:
@@ -59,6 +84,7 @@ class PriceAgent(PlannedAgent[PriceSettings]):
     """Runs each day under the aging price that the lower bound gives it."""
 
     settings_type = PriceSettings
+    revision = 2
 
     @classmethod
     def solve(cls, problem: AgingProblem, settings: PriceSettings, executor: Executor) -> Solution:
@@ -66,12 +92,14 @@ class PriceAgent(PlannedAgent[PriceSettings]):
         lower, prices, tables = price_decomposition(model, settings, executor)
         levels = daily_model(model).levels
         solution = Solution(_arrays(lower, levels=levels, tables=tables, table_axis=prices))
-        # Against `naive`, whose mean is known, most of the demand's noise cancels.
+        agent = cls(model, settings, solution)
         seeds = episode_seeds("certifying", 0, settings.episodes)
-        costs = episode_costs(cls(model, settings, solution), model, seeds)
-        costs -= episode_costs(NaiveAgent(model, Parameters(), Solution()), model, seeds)
-        costs += no_battery_cost(model)
-        certificate = simulated_bracket(lower.bound, costs, "price decomposition")
+        costs = episode_costs(agent, model, seeds) - demand_luck(model, seeds)
+        certificate = bracket(
+            Proved(lower.bound, "price decomposition"),
+            Simulated(costs, "this policy's simulated cost", exhaustive=has_one_outcome(agent)),
+            scale=no_battery_cost(model),
+        )
         facts = {"simulated_cost": float(costs.mean()), "no_battery_cost": no_battery_cost(model)}
         return replace(solution, facts=facts, certificate=for_environment(certificate, problem))
 
@@ -87,6 +115,7 @@ class ResourceAgent(PlannedAgent[ResourceSettings]):
     """Runs each day within the budget of wear that the upper bound gives it."""
 
     settings_type = ResourceSettings
+    revision = 2
 
     @classmethod
     def solve(
@@ -96,8 +125,11 @@ class ResourceAgent(PlannedAgent[ResourceSettings]):
         upper, tables, levels = resource_decomposition(problem, per_cycle, per_budget, executor)
         lower = price_decomposition(problem, settings, executor)[0].bound
         budgets = np.arange(tables.shape[2]) * wear_per_kwh(problem.site) / per_cycle
-        note = "price decomposition below, and resource decomposition above"
-        certificate = Certificate(lower, upper.bound, "bounded", note=note)
+        certificate = bracket(
+            Proved(lower, "price decomposition"),
+            Proved(upper.bound, "resource decomposition"),
+            scale=no_battery_cost(problem),
+        )
         return Solution(
             _arrays(upper, levels=levels, tables=tables, table_axis=budgets),
             {"budget_cells": per_cycle * per_budget},

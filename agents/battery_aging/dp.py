@@ -4,7 +4,7 @@ Only each morning's values are stored. The steps of a day are worked out again w
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -40,6 +40,9 @@ KEPT_DAYS_BYTES = 2**28
 # Columns of a decision.
 COST_TO_GO, POWER, SIZE = range(3)
 
+#: `lattice.back_up`, or a function that stands in for it.
+BackUp = Callable[[Model, int, int, float, Floats], Floats]
+
 
 class Day(NamedTuple):
     """All in that day's money."""
@@ -61,7 +64,9 @@ def _value_when_empty(site: Model, values: Floats, health: float) -> float:
     return float(np.interp(allowance, np.arange(values.shape[1]), values[0]))
 
 
-def _solve_day(problem: AgingProblem, day: int, tomorrow: Floats) -> tuple[Day, Floats]:
+def _solve_day(
+    problem: AgingProblem, day: int, tomorrow: Floats, back_up: BackUp = back_up
+) -> tuple[Day, Floats]:
     """A day's tables and its morning's values, from those of the next morning."""
     site, season = problem.site, seasons_by_day(problem.site)[day]
     last, price = len(site.tariff) - 1, kernels.forecast_price(site, day)
@@ -81,15 +86,25 @@ def _solve_day(problem: AgingProblem, day: int, tomorrow: Floats) -> tuple[Day, 
     return Day(after, after_buying, price), morning
 
 
-def solve_lattice(problem: AgingProblem, cells: int) -> tuple[Floats, float]:
+def lattice_shape(site: Model, cells: int) -> tuple[int, int, int]:
+    """Sizes, charges and allowances."""
+    return len(site.sizes_kwh), cells + 1, math.ceil(_new_allowance(site, cells)) + 1
+
+
+def lattice_bytes(site: Model, cells: int) -> float:
+    """The memory that `solve_lattice` takes."""
+    return 8.0 * (site.days + 2 * len(site.tariff)) * math.prod(lattice_shape(site, cells))
+
+
+def solve_lattice(
+    problem: AgingProblem, cells: int, back_up: BackUp = back_up
+) -> tuple[Floats, float]:
     """Values by morning, size, charge and allowance, and the value at the start."""
     site = problem.site
-    shape = len(site.sizes_kwh), cells + 1, math.ceil(_new_allowance(site, cells)) + 1
-    tables = site.days + 2 * len(site.tariff)
-    check_memory("days, health_per_kwh and charge_cells", 8.0 * tables * math.prod(shape))
-    mornings = np.zeros((site.days + 1, *shape))
+    check_memory("days, health_per_kwh and charge_cells", lattice_bytes(site, cells))
+    mornings = np.zeros((site.days + 1, *lattice_shape(site, cells)))
     for day in reversed(range(site.days)):
-        mornings[day] = _solve_day(problem, day, mornings[day + 1])[1]
+        mornings[day] = _solve_day(problem, day, mornings[day + 1], back_up)[1]
     health = problem.parameters.initial_health
     return mornings, _value_when_empty(site, mornings[0, site.initial_size], health)
 

@@ -1,11 +1,13 @@
 """The one compiled policy behind every aging agent but `dp`: a plan, and two levels a step."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from battenv.agent import Agent, SettingsT
 from battenv.arrays import Floats, Keys, Observations
+from battenv.evaluation.rollout import started_batch
 from battenv.files.store import Arrays
 from battenv.jit import inlined, lean_kernel
 from battenv.problem import COST, Problem, clip
@@ -27,7 +29,7 @@ from battenv.simulation.batch import Batch
 from battenv.solution import Solution
 
 from ..common.interpolation import locate_even
-from ..two_scale import Plan, planned_renewal, planned_signal
+from ..two_scale import Plan, planned_budget, planned_renewal, planned_signal
 
 # Enough episodes at once to keep the processor's pipelines full, and few enough for its cache.
 SIMULATED_TOGETHER = 16
@@ -62,12 +64,14 @@ def _between_columns(levels: Floats, column: float, which: int) -> float:
 def _levels_kwh(model: Model, policy: Policy, seen: Situation, life: float) -> tuple[float, float]:
     """The step's two levels, under the price or budget that the plan set this morning."""
     wear, levels = wear_per_kwh(model), policy.levels[seen.season, seen.size, seen.step]
-    signal = planned_signal(policy.plan, seen.day, seen.size, life + wear * seen.withdrawn_kwh)
+    morning_life = life + wear * seen.withdrawn_kwh
     if not policy.budget_cells:
-        column = int(min(signal / policy.top_price, 1.0) * (len(levels) - 1) + 0.5)
+        price = planned_signal(policy.plan, seen.day, seen.size, morning_life)
+        column = int(min(price / policy.top_price, 1.0) * (len(levels) - 1) + 0.5)
         return levels[column, FILL], levels[column, KEEP]
     cells_per_kwh = policy.budget_cells * model.per_size_kwh[seen.size]
-    left_kwh = max(signal / wear - seen.withdrawn_kwh, 0.0)
+    budget = planned_budget(policy.plan, seen.day, seen.size, morning_life)
+    left_kwh = max(budget / wear - seen.withdrawn_kwh, 0.0)
     fill_kwh = _between_columns(levels, left_kwh * cells_per_kwh, FILL)
     # A withdrawal takes as much from the budget as from the charge, so their difference stays.
     difference = (left_kwh - seen.charge_kwh) * cells_per_kwh + policy.budget_cells
@@ -127,10 +131,11 @@ def _run(
     action: Floats,
     observation: Observations,
     outcome: Floats,
+    steps: int,
     costs: Floats,
 ) -> None:
-    """Whole episodes of `world`, under a policy made for `known`."""
-    for _ in range(world.days * len(world.tariff)):
+    """Step `world` under a policy made for `known`, and add to `costs`."""
+    for _ in range(steps):
         _act(known, policy, observation, action)
         kernels.step(world, keys, state, action, observation, outcome)
         for row in range(len(costs)):
@@ -167,17 +172,32 @@ class PlannedAgent(Agent[AgingProblem, SettingsT]):
         costs = np.zeros(len(seeds))
         for first in range(0, len(seeds), SIMULATED_TOGETHER):
             part = slice(first, first + SIMULATED_TOGETHER)
-            batch = Batch(problem, len(costs[part]))
-            batch.start(seeds=np.array(seeds[part], dtype=np.uint64))
-            _run(
-                self.problem.site,
-                self.policy,
-                problem.model,
-                batch.keys,
-                batch.state,
-                batch.action,
-                batch.observation,
-                np.zeros(batch.outcome.shape),
-                costs[part],
-            )
+            batch = started_batch(problem, np.array(seeds[part], dtype=np.uint64))
+            self._play_steps(batch, problem.site, problem.horizon, costs[part])
         return costs
+
+    def evenings(self, batch: Batch, costs: Floats) -> Iterator[int]:
+        """Play a started batch of this agent's problem to its end, and add to `costs`.
+
+        Yields:
+            Each day but the last, when the batch is about to take that day's last step.
+        """
+        site = self.problem.site
+        steps = len(site.tariff)
+        for day in range(site.days):
+            is_last = day + 1 == site.days
+            if self._is_daily:
+                batch.set_actions(self.predict(batch.observation)[0])
+                batch.advance()
+                costs += batch.outcome[COST]
+            else:
+                played = max(day * steps - 1, 0)
+                due = self.problem.horizon if is_last else (day + 1) * steps - 1
+                self._play_steps(batch, site, due - played, costs)
+            if not is_last:
+                yield day
+
+    def _play_steps(self, batch: Batch, world: Model, steps: int, costs: Floats) -> None:
+        buffers = batch.keys, batch.state, batch.action, batch.observation
+        outcome = np.zeros(batch.outcome.shape)
+        _run(self.problem.site, self.policy, world, *buffers, outcome, steps, costs)

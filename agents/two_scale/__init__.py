@@ -20,15 +20,17 @@ the price or budget to hand to the intraday controller each morning, and the ren
 """
 
 from .model import TwoScaleProblem, intraday_tables
-from .plan import Decomposition, Plan, planned_renewal, planned_signal
+from .plan import SNAPSHOTS, Decomposition, Plan, planned_budget, planned_renewal, planned_signal
 from .price import solve_by_price
 from .resource import solve_by_resource
 
 __all__ = [
+    "SNAPSHOTS",
     "Decomposition",
     "Plan",
     "TwoScaleProblem",
     "intraday_tables",
+    "planned_budget",
     "planned_renewal",
     "planned_signal",
     "solve_by_price",

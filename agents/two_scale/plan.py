@@ -20,10 +20,13 @@ from .model import Calendar
 KEEP = -1
 TOP_CODE = 255
 SNAPSHOTS = 41
+#: A stock that lacks no more than this share of a full one to a whole number of units counts as
+#: that number. It covers a stock that is read in single precision.
+STOCK_ROUNDING = 1e-6
 
 
 class Plan(NamedTuple):
-    """An online policy, read by `planned_signal` and `planned_renewal`."""
+    """An online policy, read by `planned_signal` or `planned_budget`, and by `planned_renewal`."""
 
     full_stock: Floats
     #: By day, kind and sampled stock: the day's price or budget, in the kind's `signal_unit`.
@@ -47,12 +50,25 @@ class Decomposition:
 
 
 @inlined
-def planned_signal(plan: Plan, day: int, kind: int, stock: float) -> float:
-    """The price, or the budget, for a day that starts with this stock: that of the next sample."""
+def next_sample(plan: Plan, kind: int, stock: float) -> int:
+    """The first sampled stock that is not below this one."""
     full, last = plan.full_stock[kind], plan.signal_codes.shape[2] - 1
     share = min(max(stock, 0.0) / full, 1.0) if full > 0 else 0.0
-    code = plan.signal_codes[day, kind, math.ceil(math.sqrt(share) * last)]
-    return code * plan.signal_unit[kind]
+    return math.ceil(math.sqrt(share) * last)
+
+
+@inlined
+def planned_signal(plan: Plan, day: int, kind: int, stock: float) -> float:
+    """The price for a day that starts with this stock: that of the next sample."""
+    return plan.signal_codes[day, kind, next_sample(plan, kind, stock)] * plan.signal_unit[kind]
+
+
+@inlined
+def planned_budget(plan: Plan, day: int, kind: int, stock: float) -> float:
+    """The budget for a day that starts with this stock, of which only whole units count."""
+    unit = plan.signal_unit[kind]
+    whole = math.floor((stock + STOCK_ROUNDING * plan.full_stock[kind]) / unit) * unit
+    return min(planned_signal(plan, day, kind, whole), whole)
 
 
 @inlined
@@ -75,11 +91,14 @@ class Ledger(NamedTuple):
     snapshot_rows: Integers
 
 
-def open_ledger(calendar: Calendar, signal_unit: Floats, samples: int) -> Ledger:
+def open_ledger(
+    calendar: Calendar, signal_unit: Floats, samples: int, snapshots: int = SNAPSHOTS
+) -> Ledger:
     days, offers, kinds = calendar.renewal_costs.shape
     samples = check_integer("samples", samples, at_least=2)
-    check_memory("samples", kinds * (samples * (days + 8.0 * SNAPSHOTS) + 4.0 * days * offers))
-    kept_days = np.unique(np.linspace(0, days - 1, SNAPSHOTS).round().astype(np.int64))
+    snapshots = min(check_integer("snapshots", snapshots, at_least=1), days)
+    check_memory("samples", kinds * (samples * (days + 8.0 * snapshots) + 4.0 * days * offers))
+    kept_days = np.unique(np.linspace(0, days - 1, snapshots).round().astype(np.int64))
     snapshot_rows = np.full(days, -1, dtype=np.int64)
     snapshot_rows[kept_days] = np.arange(len(kept_days))
     plan = Plan(

@@ -27,6 +27,7 @@ from battenv.parameters import check_array, check_integer, check_memory
 from ..common.interpolation import locate_from
 from .model import Calendar, TwoScaleProblem
 from .plan import (
+    SNAPSHOTS,
     TOP_CODE,
     Decomposition,
     Ledger,
@@ -187,11 +188,22 @@ def solve_by_price(
     bands: int = 64,
     slopes: int = 96,
     samples: int = 96,
+    snapshots: int = SNAPSHOTS,
 ) -> Decomposition:
     """A lower bound on the optimal cost, and a plan whose signal is the day's price of stock.
 
-    `tables[class, kind, i]` is at most P(`prices[i]`), with the stock unlimited. `prices` rise from
-    0, best to where nothing is used any more. No day can use more than `max_use` of a kind.
+    Args:
+        problem: The days, the kinds of asset and the offers.
+        prices: Rising from 0, best to where nothing is used any more.
+        tables: By class, kind and price: at most P, with the stock unlimited.
+        max_use: The most that a day can use, for all kinds or for each.
+        bands: The most intervals that a stock is cut into.
+        slopes: Lines in each band.
+        samples: Stocks at which the plan and the values are held.
+        snapshots: The most days, evenly spread, whose values are returned.
+
+    Raises:
+        InputError: If an argument is out of range, or the grids need too much memory.
     """
     prices, tables = check_array("prices", prices), problem.check_tables(tables)
     if len(prices) < 2 or prices[0] != 0 or (np.diff(prices) <= 0).any():
@@ -204,7 +216,7 @@ def solve_by_price(
     check_memory("bands and slopes", 8.0 * (kinds + 2) * bands * (slopes + 6))
 
     calendar = problem.calendar()
-    ledger = open_ledger(calendar, np.full(kinds, prices[-1] / TOP_CODE), samples)
+    ledger = open_ledger(calendar, np.full(kinds, prices[-1] / TOP_CODE), samples, snapshots)
     cut = _cut_bands(calendar.full_stock, max_use, bands, ledger.stock_shares)
     gentlest = GENTLEST_SLOPE * calendar.weights[-1]
     line_slopes = prices[-1] * np.append(0.0, np.geomspace(gentlest, 1.0, slopes - 1))

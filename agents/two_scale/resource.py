@@ -2,10 +2,12 @@
 
 Each morning a budget b is set aside, and written off whether or not the day uses it:
 
-    U_d(x) = min over b ≤ x of  Q_d(b) + E min(γ U_{d+1}(x − b), R_d(ω)).
+    U_d(x) = Q_d(b) + E min(γ U_{d+1}(x − b), R_d(ω)).
 
-Stocks and budgets are whole numbers of a unit, a new stock being rounded down. Nothing is
-interpolated, so U is the cost of a feasible policy.
+Stocks and budgets are whole numbers of a unit, a stock being rounded down. b is the budget that the
+plan gives, which is the best one wherever a sample stands for one stock alone. A day that leaves
+some of its budget leads to a higher stock, so U is then raised until it never rises with the stock.
+Nothing is interpolated, so following the plan costs at most U.
 """
 
 import numpy as np
@@ -13,25 +15,25 @@ from numpy.typing import ArrayLike
 
 from battenv.arrays import Floats, Integers
 from battenv.errors import InputError
-from battenv.jit import inlined, kernel
+from battenv.jit import inlined, kernel, lean_kernel
 from battenv.parameters import check_memory
 
 from .model import Calendar, TwoScaleProblem
 from .plan import (
+    STOCK_ROUNDING,
     TOP_CODE,
     Decomposition,
     Ledger,
+    Plan,
     close_ledger,
     keep_snapshot,
+    next_sample,
     open_ledger,
     plan_renewals,
 )
 
-# A stock this little below a whole number of units is not renewed in place of that number.
-ROUNDING_UNITS = 0.01
 
-
-@kernel
+@inlined
 def _expect_renewal(
     values: Floats, renewal_values: Floats, probabilities: Floats, stretches: Integers, out: Floats
 ) -> None:
@@ -49,19 +51,6 @@ def _expect_renewal(
             out[stock] -= probability * (values[stock] - renewed)
 
 
-@kernel
-def _spend(evening: Floats, day_costs: Floats, out: Floats) -> None:
-    """The least over budgets of a day's cost and the value of what it leaves."""
-    cheapest = day_costs[0]
-    for stock in range(len(out)):
-        out[stock] = evening[stock] + cheapest
-    for budget in range(1, min(len(day_costs), len(out))):
-        if day_costs[budget] < cheapest:
-            cheapest, able = day_costs[budget], out[budget:]
-            for left in range(len(able)):
-                able[left] = min(able[left], evening[left] + cheapest)
-
-
 @inlined
 def _best_budget(evening: Floats, day_costs: Floats, stock: int) -> int:
     best = 0
@@ -71,10 +60,31 @@ def _best_budget(evening: Floats, day_costs: Floats, stock: int) -> int:
     return best
 
 
+@inlined
+def _spend(evening: Floats, day_costs: Floats, budget: int, first: int, out: Floats) -> None:
+    """The cost of one budget for the stocks from `first` on. A smaller stock is spent whole."""
+    short = min(max(budget - first, 0), len(out))
+    for offset in range(short):
+        out[offset] = day_costs[first + offset] + evening[0]
+    able, left = out[short:], evening[max(first - budget, 0) :]
+    for offset in range(len(able)):
+        able[offset] = day_costs[budget] + left[offset]
+
+
+@lean_kernel
+def _count_stocks(plan: Plan, full_units: Integers, counts: Integers) -> None:
+    """Count, by kind and sample, the whole stocks that `planned_budget` looks up there."""
+    for kind in range(len(full_units)):
+        for stock in range(full_units[kind] + 1):
+            counts[kind, next_sample(plan, kind, stock * plan.signal_unit[kind])] += 1
+
+
 @kernel
-def _recurse(calendar: Calendar, tables: Floats, full_units: Integers, ledger: Ledger) -> Floats:
+def _recurse(
+    calendar: Calendar, tables: Floats, full_units: Integers, counts: Integers, ledger: Ledger
+) -> Floats:
     """The first day's values, by kind and units of stock."""
-    values = np.zeros((len(full_units), full_units.max() + 1))
+    values, plan = np.zeros((len(full_units), full_units.max() + 1)), ledger.plan
     evening, day_costs = np.empty(values.shape[1]), np.empty(tables.shape[2])
     stretches = np.empty(len(ledger.renewal_values), dtype=np.int64)
     for day in range(len(calendar.classes) - 1, -1, -1):
@@ -88,14 +98,23 @@ def _recurse(calendar: Calendar, tables: Floats, full_units: Integers, ledger: L
                 row, ledger.renewal_values, calendar.offer_probabilities, stretches, evening
             )
             for offer in range(len(stretches)):  # the lattice knows better than the samples
-                limit = (stretches[offer] - ROUNDING_UNITS) * ledger.plan.signal_unit[kind]
-                ledger.plan.renew_below[day, offer, kind] = limit
-            _spend(evening, day_costs, row)
+                limit = stretches[offer] * plan.signal_unit[kind]
+                rounding = STOCK_ROUNDING * plan.full_stock[kind]
+                plan.renew_below[day, offer, kind] = limit - rounding if limit > 0 else -np.inf
+            first = 0
+            for sample in range(len(ledger.stock_shares)):
+                end = first + counts[kind, sample]
+                budget = _best_budget(evening, day_costs, end - 1)
+                plan.signal_codes[day, kind, sample] = budget
+                _spend(evening, day_costs, budget, first, row[first:end])
+                first = end
+            highest = -np.inf
+            for stock in range(len(row) - 1, -1, -1):
+                highest = max(highest, row[stock])
+                row[stock] = highest
             for sample in range(len(ledger.stock_shares)):
                 stock = int(ledger.stock_shares[sample] * full_units[kind])
                 ledger.latest[kind, sample] = row[stock]
-                budget = _best_budget(evening, day_costs, stock)
-                ledger.plan.signal_codes[day, kind, sample] = budget
         keep_snapshot(calendar, ledger, day)
     return values
 
@@ -103,9 +122,16 @@ def _recurse(calendar: Calendar, tables: Floats, full_units: Integers, ledger: L
 def solve_by_resource(
     problem: TwoScaleProblem, unit: ArrayLike, tables: ArrayLike, *, samples: int = 96
 ) -> Decomposition:
-    """An upper bound on the optimal cost, and a plan whose signal is the day's budget of stock.
+    """A plan that gives each day a budget of stock, and an upper bound on that plan's cost.
 
-    `tables[class, kind, i]` is at least Q(i × `unit`); each kind may have a unit of its own.
+    Args:
+        problem: The days, the kinds of asset and the offers.
+        unit: Of the budgets, for all kinds or for each.
+        tables: By class, kind and number of units: at least Q.
+        samples: Stocks at which the plan and the values are held.
+
+    Raises:
+        InputError: If an argument is out of range, or the unit needs too much memory.
     """
     tables, unit = problem.check_tables(tables), problem.check_per_kind("unit", unit)
     if tables.shape[2] > TOP_CODE + 1:
@@ -119,6 +145,9 @@ def solve_by_resource(
     calendar = problem.calendar()
     ledger = open_ledger(calendar, unit, samples)
     rounding = 1.0 + 1e-14  # a stock that is a whole number of units must not lose one
-    values = _recurse(calendar, tables, (in_units * rounding).astype(np.int64), ledger)
+    full_units = (in_units * rounding).astype(np.int64)
+    counts = np.zeros(ledger.latest.shape, dtype=np.int64)
+    _count_stocks(ledger.plan, full_units, counts)
+    values = _recurse(calendar, tables, full_units, counts, ledger)
     start_units = int(problem.start_stock / unit[problem.start_kind] * rounding)
     return close_ledger(ledger, float(values[problem.start_kind, start_units]))

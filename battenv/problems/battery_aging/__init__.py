@@ -4,8 +4,6 @@ After Rigaut, Carpentier, Chancelier and De Lara, "Decomposition Methods for Mon
 Two-Time-Scale Stochastic Optimization Problems".
 """
 
-from typing import Any
-
 from ...registry import Task, register
 
 _DAILY_AGENTS = {
@@ -15,19 +13,20 @@ _DAILY_AGENTS = {
     "price": "battenv.agents.battery_aging.decomposition:PriceAgent",
 }
 _AGENTS = {**_DAILY_AGENTS, "resource": "battenv.agents.battery_aging.decomposition:ResourceAgent"}
-_SHARED: dict[str, Any] = {
-    "foresight": "battenv.agents.battery_aging.foresight:foresight_costs",
-}
+_FORESIGHT = "battenv.agents.battery_aging.foresight:foresight_costs"
+_PRICE_PROOF = "battenv.agents.battery_aging.proofs:FinerPrices"
 
 register(
     Task(
         id="battenv/BatteryAging-v0",
         summary="Twenty years of half-hours with a battery that wears out and is replaced",
         problem=f"{__name__}.problem:BatteryAging",
+        step_name="half-hour",
         agents=_AGENTS,
         reference="price",
         episodes=16,
-        **_SHARED,
+        foresight=_FORESIGHT,
+        proofs=(_PRICE_PROOF,),
     )
 )
 register(
@@ -35,6 +34,7 @@ register(
         id="battenv/BatteryAgingShort-v0",
         summary="Four weeks of half-hours with a battery that wears out in six cycles",
         problem=f"{__name__}.problem:BatteryAging",
+        step_name="half-hour",
         agents={**_AGENTS, "dp": "battenv.agents.battery_aging.dp:DpAgent"},
         reference="dp",
         parameters={
@@ -46,7 +46,8 @@ register(
             "forecast_step_days": 28,
         },
         episodes=200,
-        **_SHARED,
+        foresight=_FORESIGHT,
+        proofs=("battenv.agents.battery_aging.proofs:LatticeUnderDp",),
     )
 )
 register(
@@ -54,10 +55,12 @@ register(
         id="battenv/BatteryAgingDaily-v0",
         summary="Twenty years of battery aging in days: an aging price and a renewal each",
         problem=f"{__name__}.daily:BatteryAgingDaily",
+        step_name="day",
         agents=_DAILY_AGENTS,
         reference="price",
         episodes=16,
         scored_against="battenv/BatteryAging-v0",
-        **_SHARED,
+        foresight=_FORESIGHT,
+        proofs=(_PRICE_PROOF,),
     )
 )

@@ -87,6 +87,7 @@ def test_regret_of_each_step_adds_up_to_the_excess_cost():
 def test_certificate_does_not_apply_to_real_days(name):
     agent = agent_for(name, recorded_net_kw=np.full((4, 48), 100.0))
     assert not agent.certificate.applies
+    assert agent.certificate.kind == "estimated"
     assert "real days" in agent.certificate.note
     assert agent_for(name).certificate.applies
     assert agent.certificate.upper == agent_for(name).certificate.upper

@@ -14,6 +14,7 @@ from battenv import InputError
 from battenv.agents.two_scale import (
     TwoScaleProblem,
     intraday_tables,
+    planned_budget,
     planned_renewal,
     planned_signal,
     solve_by_price,
@@ -64,13 +65,17 @@ def optimum(problem):
     return values[problem.start_kind, int(problem.start_stock)]
 
 
-def plan_cost(problem, plan, jobs_done):
+def whole_jobs(day_class, budget):
+    return round(budget)
+
+
+def plan_cost(problem, plan, jobs_done, signal=planned_signal):
     """The exact expected cost of following a plan."""
     total, chances = 0.0, {(problem.start_kind, problem.start_stock): 1.0}
     for day, day_class in enumerate(problem.classes.astype(int)):
         today, chances = chances, defaultdict(float)
         for ((kind, stock), chance), offer in product(today.items(), range(2)):
-            wanted = jobs_done(day_class, planned_signal(plan, day, kind, stock))
+            wanted = jobs_done(day_class, signal(plan, day, kind, stock))
             use, chance = min(wanted, kind, int(stock)), chance * problem.offer_probabilities[offer]
             new = planned_renewal(plan, day, offer, kind, stock - use)
             chances[(kind, stock - use) if new < 0 else (new, problem.full_stock[new])] += chance
@@ -104,9 +109,18 @@ def test_bands_tighten_the_bound_and_both_plans_are_near_it():
     assert bracket(problem, bands=1)[0].bound < lower.bound - 0.005 * best
     assert 0.97 * best < lower.bound <= best
     by_price = plan_cost(problem, lower.plan, lambda day, price: (JOBS[day] > price).sum())
-    by_budget = plan_cost(problem, upper.plan, lambda day, budget: round(budget))
+    by_budget = plan_cost(problem, upper.plan, whole_jobs, planned_budget)
     assert best - 1e-9 <= by_price < 1.03 * best
     assert best - 1e-9 <= by_budget < 1.01 * best
+
+
+@pytest.mark.parametrize("samples", [2, 4, 9, 96])
+def test_resource_plan_earns_its_bound_however_few_its_samples(samples):
+    problem = workshop(days=40, stocks=(7.9, 17.6), cost=1.2)
+    upper = solve_by_resource(problem, 1.0, intraday_tables(problem, budgeted), samples=samples)
+    cost = plan_cost(problem, upper.plan, whole_jobs, planned_budget)
+    assert optimum(problem) - 1e-9 <= cost <= upper.bound + 1e-9
+    assert planned_budget(upper.plan, 39, 2, 1.9) == 1.0
 
 
 def test_tables_do_not_depend_on_the_executor():

@@ -20,6 +20,25 @@ PINNED = {
             "price_factors": [1.0],
         },
     ),
+    "the life lies between two budgets": (
+        "BatteryAgingShort-v0",
+        {
+            "days": 4,
+            "discount_rate": 1.0,
+            "energy_price": [0.398, 0.345, 0.127, 0.376, 0.486],
+            "season_days": [2],
+            "net_kw": [[[-0.0468], [0.2394], [0.0], [-0.3405], [0.3]]],
+            "sizes_kwh": [0.3],
+            "initial_size_kwh": 0.0,
+            "power_per_kwh": 0.27,
+            "charge_efficiency": 0.9,
+            "discharge_efficiency": 0.955,
+            "health_per_kwh": 1.0,
+            "battery_price": [0.0, 0.1],
+            "forecast_step_days": 2,
+            "price_factors": [1.0],
+        },
+    ),
 }
 
 
