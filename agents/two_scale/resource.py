@@ -52,11 +52,17 @@ def _expect_renewal(
 
 
 @inlined
-def _best_budget(evening: Floats, day_costs: Floats, stock: int) -> int:
-    best = 0
-    for budget in range(1, min(len(day_costs), stock + 1)):
-        if day_costs[budget] + evening[stock - budget] < day_costs[best] + evening[stock - best]:
-            best = budget
+def _best_budget(evening: Floats, sums: Floats, day_costs: Floats, first: int, end: int) -> int:
+    """The best on average for these stocks. `sums[n]` is that of the first n evening values."""
+    best, least, spent_whole = 0, np.inf, 0.0
+    for budget in range(min(len(day_costs), end)):
+        if budget > first:
+            spent_whole += day_costs[budget - 1] + evening[0]
+        able = max(first, budget)
+        left = sums[end - budget] - sums[able - budget]
+        total = spent_whole + (end - able) * day_costs[budget] + left
+        if total < least:
+            best, least = budget, total
     return best
 
 
@@ -86,6 +92,7 @@ def _recurse(
     """The first day's values, by kind and units of stock."""
     values, plan = np.zeros((len(full_units), full_units.max() + 1)), ledger.plan
     evening, day_costs = np.empty(values.shape[1]), np.empty(tables.shape[2])
+    sums = np.zeros(len(evening) + 1)
     stretches = np.empty(len(ledger.renewal_values), dtype=np.int64)
     for day in range(len(calendar.classes) - 1, -1, -1):
         plan_renewals(calendar, ledger, day)
@@ -101,10 +108,12 @@ def _recurse(
                 limit = stretches[offer] * plan.signal_unit[kind]
                 rounding = STOCK_ROUNDING * plan.full_stock[kind]
                 plan.renew_below[day, offer, kind] = limit - rounding if limit > 0 else -np.inf
+            for stock in range(len(row)):
+                sums[stock + 1] = sums[stock] + evening[stock]
             first = 0
             for sample in range(len(ledger.stock_shares)):
                 end = first + counts[kind, sample]
-                budget = _best_budget(evening, day_costs, end - 1)
+                budget = _best_budget(evening, sums, day_costs, first, end)
                 plan.signal_codes[day, kind, sample] = budget
                 _spend(evening, day_costs, budget, first, row[first:end])
                 first = end
