@@ -54,8 +54,8 @@ class Instance:
         self.has_noise = self.module.has_noise(self.problem)
         self._costs = {}
         self.agents = {name: self._solved(name) for name in ("naive", "random")}
-        dearest = max(np.abs(self.costs(name, look=0)).max() for name in self.agents)
-        self.rounding = ROUNDING * dearest
+        self.dearest = max(np.abs(self.costs(name, look=0)).max() for name in self.agents)
+        self.rounding = ROUNDING * self.dearest
 
     def _solved(self, name):
         settings = {} if name == self.task.reference else self.module.SETTINGS.get(name, {})
@@ -87,6 +87,9 @@ class Instance:
             costs = self.costs(name, look)
             if self.has_noise:
                 low, high = objective_limits(self.problem, costs, confidence)
+                if not np.ptp(costs):  # Student's limits say nothing of an event that never came
+                    unseen = -np.log(1 - confidence) / costs.size * self.dearest
+                    low, high = low - unseen, high + unseen
             else:
                 low = high = costs.min()
             if high >= lowest - self.rounding and low <= highest + self.rounding:
