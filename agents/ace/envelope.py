@@ -5,7 +5,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from battenv.arrays import Floats
+from battenv.arrays import Floats, Integers
+
+#: Bounds the memory of states × hyperplanes heights.
+_STATES_AT_ONCE = 256
 
 
 class Planes(NamedTuple):
@@ -19,7 +22,10 @@ class Planes(NamedTuple):
         return states @ self.slopes.T + self.intercepts
 
     def __call__(self, states: Floats) -> Floats:
-        return self.heights(states).max(axis=-1)
+        if states.ndim == 1 or len(states) <= _STATES_AT_ONCE:
+            return self.heights(states).max(axis=-1)
+        firsts = range(0, len(states), _STATES_AT_ONCE)
+        return np.concatenate([self(states[first : first + _STATES_AT_ONCE]) for first in firsts])
 
 
 @dataclass(eq=False)
@@ -46,9 +52,18 @@ class Envelope:
         return len(self.points)
 
     def add(self, point: Floats, values: Floats, slopes: Floats) -> None:
-        self.points = np.vstack([self.points, point])
-        self.values = np.column_stack([self.values, values])
-        self.slopes = np.concatenate([self.slopes, slopes[:, None]], axis=1)
+        """Add one point, with a value and a slope for each price state."""
+        self.extend(Envelope(point[None], values[:, None], slopes[:, None]))
+
+    def extend(self, other: "Envelope") -> None:
+        """Add all of another envelope's points."""
+        self.points = np.vstack([self.points, other.points])
+        self.values = np.hstack([self.values, other.values])
+        self.slopes = np.concatenate([self.slopes, other.slopes], axis=1)
+
+    def part(self, chosen: Integers) -> "Envelope":
+        """The envelope of these points alone. Its error is not known."""
+        return Envelope(self.points[chosen], self.values[:, chosen], self.slopes[:, chosen])
 
     def planes(self, weights: Floats) -> Planes:
         """The envelope of this mixture of the price states' value functions."""

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .model import Model, Stage
+from .model import Model
+from .stage import Stage
 
 
 def inventory_example(stages: int = 10) -> Model:

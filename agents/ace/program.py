@@ -1,5 +1,6 @@
-"""A stage's linear program (3.4), whose duals give a supporting hyperplane."""
+"""A stage's program (3.4), whose duals give a supporting hyperplane, and its solve on HiGHS."""
 
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import highspy
@@ -11,12 +12,12 @@ from battenv.errors import SolverError
 
 from ..common.highs import build_highs, tune_for_resolving
 from .envelope import Planes
-from .model import Model
+from .stage import FullStage
 
 _STATUS = highspy.HighsModelStatus
 #: Rows that a solve leaves slack are dropped beyond this many for each scenario.
 _KEPT_CUTS = 4
-_RELATIVE_VIOLATION = 1e-7
+RELATIVE_VIOLATION = 1e-7
 #: HiGHS's strategy that divides each row and column by its largest entry.
 _SCALE_BY_LARGEST = 4
 
@@ -32,28 +33,64 @@ class Backup(NamedTuple):
     next_states: Floats
 
 
-class StageProgram:
-    """One warm-started LP. Of the scenarios × hyperplanes rows, it holds only those it has needed.
+class Tangents(NamedTuple):
+    """A stage solved at several points."""
 
-    Its columns are the state, the decisions, and then each scenario's recourse and future cost.
+    values: Floats
+    slopes: Floats
+    #: How much of the future's cost each of the next stage's hyperplanes set: 1 for each point.
+    uses: Floats
+
+
+class Program(ABC):
+    """One stage in one price state, against the hyperplanes of what follows.
+
+    Args:
+        stage: The stage.
+        price_state: Its row of costs.
+        future: The expected cost after it.
+        where: What error messages call it.
     """
 
-    def __init__(self, model: Model, index: int, price_state: int, future: Planes) -> None:
-        self._stage = stage = model.stages[index]
-        self._where = f"stage {index}"
-        if model.price_states > 1:
-            self._where += f", price state {price_state}"
-        self._future, self._size = future, model.state_size
-        self._cost = stage.cost[price_state]
+    def __init__(self, stage: FullStage, price_state: int, future: Planes, where: str) -> None:
+        self._stage, self._price_state = stage, price_state
+        self._future, self._where = future, where
+        self._size, self._cost = len(stage.transition), stage.cost[price_state]
+
+    @abstractmethod
+    def solve(self, state: Floats) -> Backup:
+        """The stage at one state. Raises `SolverError` if it has no optimum there."""
+
+    def tangents(self, points: Floats) -> Tangents:
+        """The value and a subgradient at each point."""
+        backups = [self.solve(point) for point in points]
+        uses = np.zeros(len(self._future.intercepts))
+        for backup in backups:
+            highest = self._future.heights(backup.next_states).argmax(axis=1)
+            np.add.at(uses, highest, self._stage.probabilities)
+        values, slopes = [each.value for each in backups], [each.slope for each in backups]
+        return Tangents(np.array(values), np.array(slopes), uses)
+
+
+def scenario_columns(stage: FullStage) -> Integers:
+    """For each scenario, the columns of v and of the future cost in a program of the whole stage.
+
+    The state and the decisions come first, and then each scenario's recourse and future cost.
+    """
+    shared = len(stage.transition) + stage.decisions
+    scenarios, own = len(stage.probabilities), stage.cost.shape[1] - shared + 1
+    own_columns = shared + np.arange(scenarios * own).reshape(scenarios, own)
+    return np.hstack([np.tile(np.arange(shared), (scenarios, 1)), own_columns])
+
+
+class StageProgram(Program):
+    """One warm-started LP. Of the scenarios × hyperplanes rows, it holds those it has needed."""
+
+    def __init__(self, stage: FullStage, price_state: int, future: Planes, where: str) -> None:
+        super().__init__(stage, price_state, future, where)
         shared = self._size + stage.decisions
         scenarios, own = len(stage.probabilities), len(self._cost) - shared + 1
-        #: For each scenario, the columns of v and of the future cost.
-        self._columns = np.hstack(
-            [
-                np.tile(np.arange(shared), (scenarios, 1)),
-                shared + np.arange(scenarios * own).reshape(scenarios, own),
-            ]
-        ).astype(np.int32)
+        self._columns = scenario_columns(stage).astype(np.int32)
         self._state_columns = self._columns[0, : self._size].copy()
         self._cut_rows = np.column_stack(
             [-future.slopes @ stage.transition, np.ones(len(future.slopes))]
@@ -132,6 +169,10 @@ class StageProgram:
             raise SolverError(f"the LP of {self._where} is {fault} at state {state.tolist()}")
 
     def solve(self, state: Floats) -> Backup:
+        return self.solve_fully(state)[0]
+
+    def solve_fully(self, state: Floats) -> tuple[Backup, Floats]:
+        """As `solve`, with each scenario's v."""
         stage, highs = self._stage, self._highs
         highs.changeColsBounds(self._size, self._state_columns, state, state)
         while True:
@@ -143,7 +184,7 @@ class StageProgram:
             heights = self._future.heights(next_states)
             cuts = heights.argmax(axis=1)
             excess = heights[self._scenarios, cuts] - assumed
-            missing = excess > _RELATIVE_VIOLATION * (1.0 + np.abs(assumed))
+            missing = excess > RELATIVE_VIOLATION * (1.0 + np.abs(assumed))
             missing &= ~self._held[self._scenarios, cuts]
             if not missing.any():
                 break
@@ -158,4 +199,4 @@ class StageProgram:
         )
         if len(self._held_order) > _KEPT_CUTS * len(self._scenarios):
             self._drop_slack_cuts()
-        return backup
+        return backup, variables

@@ -11,9 +11,11 @@ from battenv.errors import InputError
 from battenv.files import store
 from battenv.parameters import check_array, check_integer
 
+from .conic import ConicProgram
 from .envelope import Envelope, Planes
 from .model import Model
-from .program import Backup, StageProgram
+from .program import Backup, Program, StageProgram
+from .recourse import RecourseProgram
 
 MAX_PATHS = 1_000_000
 _KIND = "ace-solution"
@@ -21,14 +23,16 @@ _PARTS = ("points", "values", "slopes")
 
 
 class _KeptProgram(NamedTuple):
-    #: How many the next stage had when the program was built.
-    hyperplanes: int
-    program: StageProgram
+    #: The next stage's points when the program was built. Any change replaces that array.
+    points: Floats
+    program: Program
 
 
 @dataclass(eq=False)
 class Solution:
-    """`envelopes[t]` lies below the value functions of stage t. The last one is empty."""
+    """`envelopes[t]` lies below the value functions of stage t. The last one is empty, since
+    a terminal value counts as a cost of the last stage.
+    """
 
     model: Model
     envelopes: list[Envelope]
@@ -48,14 +52,32 @@ class Solution:
         """The expected cost after a stage, as a function of the state that it leaves."""
         return self.envelopes[stage + 1].planes(self.model.price_transitions[price_state])
 
-    def program(self, stage: int, price_state: int) -> StageProgram:
-        """A stage's LP, kept warm until the next stage gains a hyperplane."""
-        hyperplanes = len(self.envelopes[stage + 1])
+    def _new_program(self, index: int, price_state: int) -> Program:
+        model, future = self.model, self.future(index, price_state)
+        stage, where = model.stages[index], f"stage {index}"
+        if model.price_states > 1:
+            where += f", price state {price_state}"
+        if model.compiled:
+            return RecourseProgram(stage, price_state, future, where)
+        if stage.is_linear:
+            return StageProgram(stage, price_state, future, where)
+        return ConicProgram(stage, price_state, future, where)
+
+    def program(self, stage: int, price_state: int) -> Program:
+        """A stage's program, kept warm until the next stage's hyperplanes change."""
+        points = self.envelopes[stage + 1].points
         kept = self._programs.get((stage, price_state))
-        if kept is None or kept.hyperplanes != hyperplanes:
-            program = StageProgram(self.model, stage, price_state, self.future(stage, price_state))
-            kept = self._programs[stage, price_state] = _KeptProgram(hyperplanes, program)
+        if kept is None or kept.points is not points:
+            program = self._new_program(stage, price_state)
+            kept = self._programs[stage, price_state] = _KeptProgram(points, program)
         return kept.program
+
+    def recourse_program(self, stage: int, price_state: int = 0) -> RecourseProgram:
+        """A stage of a `compiled` model, which also solves many states at once."""
+        program = self.program(stage, price_state)
+        if not isinstance(program, RecourseProgram):
+            raise InputError("only a model with compiled=True has recourse programs")
+        return program
 
     def _checked(self, stage: int, state: ArrayLike, price_state: int) -> tuple[int, Floats, int]:
         model = self.model
