@@ -177,3 +177,26 @@ def test_borehole(task, parameters, seed, spread):
     # Without noise, a plan for the whole year has foresight.
     model = battenv.get_task(task).make_problem(**parameters).model
     assert best_plan(model, ground_c[0], starts=2).cost <= infos["cost"].sum() * (1 + 1e-3) + 1e-6
+
+
+@drawn(
+    homes=st.integers(1, 4),
+    street_seed=st.integers(0, 100),
+    capacity_kwh=between(0, 50),
+    power_kw=between(0, 20),
+    efficiency=between(0.5, 1),
+    correlation=between(-0.99, 0.99),
+    demand_price=between(0, 10),
+)
+def test_street(parameters, seed, spread):
+    given, states, infos = play("Street-v0", parameters, seed, spread)
+    homes, efficiency = range(given.homes), given.efficiency
+    charges_kwh = np.array([states[f"charge_kwh_{home}"] for home in homes])
+    gained_kwh = np.diff(charges_kwh)
+    battery_kw = np.where(gained_kwh > 0, gained_kwh / efficiency, gained_kwh * efficiency)
+    meter_kw = np.array([states[f"net_load_kw_{home}"][:-1] for home in homes]) + battery_kw
+    assert_within(charges_kwh, 0, given.capacity_kwh)
+    assert_within(battery_kw, -given.power_kw, given.power_kw)
+    bills = meter_kw * np.where(meter_kw > 0, given.energy_price, given.export_price)
+    peak_kw = max(meter_kw.sum(axis=0).max(), 0)
+    assert infos["cost"].sum() == pytest.approx(bills.sum() + given.demand_price * peak_kw)

@@ -1,0 +1,1 @@
+"""Agents for a street of batteries under one peak."""
