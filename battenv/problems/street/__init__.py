@@ -23,6 +23,7 @@ _STREET = Task(
     foresight="battenv.agents.street.planning:foresight_costs",
     proofs=("battenv.agents.street.proof:EnvelopeProof",),
     episodes=200,
+    step_name="hour",
 )
 
 register(_STREET)
