@@ -188,7 +188,7 @@ def _value_at(row: Values, tail: Tail, position: float) -> float:
 def _position_of(row: Values, tail: Tail, value: float) -> float:
     if value >= row[-1]:
         return len(row) - 1 + (value - row[-1]) / tail.rise_per_node
-    low, share = locate(row, value)
+    low, share = locate(row, value)  # type: ignore[arg-type]  # either precision compiles
     return low + (share if row[low + 1] > row[low] else 0.0)
 
 
