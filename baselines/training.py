@@ -1,9 +1,11 @@
 """Training into a folder that the same call resumes."""
 
+import warnings
 from importlib.util import find_spec
 from pathlib import Path
 
 from battenv.errors import InputError, missing_extra
+from battenv.evaluation.stack import wrapper_names
 from battenv.files.store import PathLike
 from battenv.problem import problem_of
 
@@ -70,7 +72,7 @@ def train(
     and loads a finished one.
 
     Args:
-        env: An id, environment or problem.
+        env: An id, environment or problem. Its wrappers take no part, which a warning says.
         algo: `ppo`, `sac` or `td3`, with help and settings tuned for the task; or `ppo-plain`,
             `sac-plain` or `es`, with neither.
         out: The run's folder.
@@ -89,6 +91,12 @@ def train(
         SolverError: If training diverges.
     """
     problem, folder = problem_of(env).for_training(), Path(out)
+    if ignored := wrapper_names(env, problem.horizon):
+        warnings.warn(
+            f"{algo} learns on {problem.task.name} itself, without {', '.join(ignored)}: "
+            "to learn through wrappers, write your own loop",
+            stacklevel=2,
+        )
     log = RunLog(_take_log_settings(settings, tensorboard))
     steps, resolved = resolve_any(problem, algo, steps, settings)
     run = Run(

@@ -16,6 +16,7 @@ from ..simulation.seeds import episode_seeds
 from .borrowing import borrowed, copied_onto, linked, resize
 from .cores import GymnasiumCore, Sb3Core, Wrapped
 from .floors import BatchFloor, EnvFloor, Floor, LoneFloor, Tap
+from .generators import borrowed_generators
 from .rollout import MAX_BATCH, Shaped
 from .shapes import are_alike, row_of, stacked
 from .stack import Chain, Stack
@@ -51,7 +52,7 @@ def _borrowed_floor(
     stack: Stack, chains: tuple[Chain, ...], kind: type[EnvFloor], keep_actions: bool
 ) -> Iterator[EnvFloor]:
     layers = [layer for chain in chains for layer in chain.layers]
-    with borrowed(layers, [chain.base for chain in chains], stack.problem):
+    with borrowed(layers, [chain.base for chain in chains], stack):
         taps = [Tap(chain.base, keep_actions) for chain in chains]
         envs = [linked(tap, chain.layers) for tap, chain in zip(taps, chains, strict=True)]
         yield kind(stack.problem, envs, taps)
@@ -83,7 +84,7 @@ def set_up(stack: Stack, width: int, keep_actions: bool, as_given: bool) -> Iter
     widths = [layer.num_envs for layer in layers]
     gymnasium_layers = [layer for layer in layers if isinstance(layer, VectorWrapper)]
     sb3_layers = layers[len(gymnasium_layers) :]
-    with _floor(stack, width, as_given, keep_actions) as floor, borrowed(layers, (), stack.problem):
+    with _floor(stack, width, as_given, keep_actions) as floor, borrowed(layers, (), stack):
         for layer, made_for in zip(layers, widths, strict=True):
             if not as_given or made_for != width:
                 resize(layer, made_for, width)
@@ -121,7 +122,7 @@ def trial_run(stack: Stack, setting: Setting, steps: int) -> tuple[list[Shaped],
 
 def _acts_alike_when_wider(stack: Stack) -> bool:
     width = given_width(stack)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), borrowed_generators():
         warnings.simplefilter("ignore")
         try:
             with set_up(stack, width, False, as_given=True) as setting:

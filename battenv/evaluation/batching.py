@@ -6,6 +6,7 @@ batches only if it answers them as it answers their rows, on a few trial episode
 
 import copy
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from enum import Enum, auto
 from itertools import count
@@ -15,7 +16,9 @@ import numpy as np
 from ..agent import Policy
 from ..arrays import Flags
 from .arenas import given_width, set_up, trial_run
-from .policies import FunctionPolicy, ModuleCall, is_known_to_take_batches, keeps_memory
+from .generators import borrowed_generators
+from .holdings import is_known_to_take_batches, keeps_memory
+from .policies import FunctionPolicy, ModuleCall
 from .rollout import Shaped, action_and_memory
 from .shapes import are_alike, leaves, row_count, row_of, stacked
 from .stack import Stack
@@ -106,7 +109,12 @@ def _answers_in_turn(policy: Policy, tape: list[Shaped]) -> Shaped:
     return tuple(np.concatenate(leaf) for leaf in zip(*episodes, strict=True))
 
 
-def _tried(answers: Shaped, policy: Policy, tape: list[Shaped], stack: Stack) -> Shaped:
+def _tried(
+    answers: Callable[[Policy, list[Shaped]], Shaped],
+    policy: Policy,
+    tape: list[Shaped],
+    stack: Stack,
+) -> Shaped:
     """The answers, or None if there are none of the action space's shape."""
     try:
         found = answers(policy, tape)
@@ -127,20 +135,22 @@ def _tape(stack: Stack, can_widen: bool) -> list[Shaped]:
 
 def _tried_manner(policy: Policy, tape: list[Shaped], stack: Stack) -> Manner:
     together = _tried(_answers, policy, tape, stack)
-    is_function = isinstance(policy, FunctionPolicy)
-    if together is None and not (is_function and stack.vector_layers):
-        return Manner.ALONE
-    singly: Policy = RowByRow(policy)
-    in_turn = _tried(_answers_in_turn, singly, tape, stack)
     if together is None:
-        by_rows = _tried(_answers, singly, tape, stack)
+        # Taking turns is quicker only under vector wrappers, and safe only without a memory.
+        if not (isinstance(policy, FunctionPolicy) and stack.vector_layers):
+            return Manner.ALONE
+        in_turn = _tried(_answers_in_turn, RowByRow(policy), tape, stack)
+        by_rows = _tried(_answers, RowByRow(policy), tape, stack)
         is_memoryless = in_turn is not None and by_rows is not None and are_alike(by_rows, in_turn)
         return Manner.ROWS if is_memoryless else Manner.ALONE
-    otherwise = Manner.ALONE
-    if in_turn is None:
-        singly, otherwise = policy, Manner.BATCHES_OF_ONE
-        in_turn = _tried(_answers_in_turn, singly, tape, stack)
-    return Manner.BATCHES if in_turn is None or are_alike(together, in_turn) else otherwise
+    in_turn = _tried(_answers_in_turn, RowByRow(policy), tape, stack)
+    if in_turn is not None:
+        return Manner.BATCHES if are_alike(together, in_turn) else Manner.ALONE
+    # It takes no single observations, so batches of one stand in for them.
+    in_turn = _tried(_answers_in_turn, policy, tape, stack)
+    if in_turn is None or are_alike(together, in_turn):
+        return Manner.BATCHES
+    return Manner.BATCHES_OF_ONE
 
 
 def manner_of(policy: Policy, stack: Stack, can_widen: bool) -> Manner:
@@ -153,6 +163,6 @@ def manner_of(policy: Policy, stack: Stack, can_widen: bool) -> Manner:
     if not isinstance(function, ModuleCall):
         with suppress(Exception):  # a copy takes the trial, so that the policy stays as it was
             policy = copy.deepcopy(policy)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), borrowed_generators():
         warnings.simplefilter("ignore")
         return _tried_manner(policy, _tape(stack, can_widen), stack)

@@ -13,15 +13,15 @@ import numpy as np
 from gymnasium.spaces import Box
 from gymnasium.vector import VectorWrapper
 from gymnasium.vector.utils import batch_space
-from gymnasium.wrappers.utils import RunningMeanStd
 from numpy.typing import DTypeLike
 
 from ..agent import Agent
 from ..env import Env
 from ..problem import Problem
 from .layers import Layer, library_name, link_name, peeled
-from .libraries import SB3_RUNNING_MEAN, SB3_STACKED_FRAMES, Foreign, is_a
+from .libraries import SB3_STACKED_FRAMES, Foreign, is_a
 from .rollout import Shaped
+from .stack import Stack
 
 #: Switches by which Gymnasium's and Stable-Baselines3's wrappers, and their imitators, learn.
 _LEARNING_SWITCHES = ("update_running_mean", "training")
@@ -33,17 +33,32 @@ _ELEMENTWISE_OBSERVATIONS = ("DtypeObservation", "RescaleObservation")
 def _copied(value: object, memo: dict[int, object]) -> object:
     if isinstance(value, Agent | Problem):  # large, and never changed
         return value
-    attempt = dict(memo)
+    known = len(memo)
     try:
-        copied = copy.deepcopy(value, attempt)
+        return copy.deepcopy(value, memo)
     except Exception:  # an open file or a lock has no copy, and is shared
+        for half_made in list(memo)[known:]:
+            del memo[half_made]
         return value
-    memo.update(attempt)
-    return copied
 
 
 def _ignore(*arguments: object) -> None:
     """Stands in for the `update` of frozen statistics."""
+
+
+def _is_running_mean(value: object) -> bool:
+    """It goes by the name, since users copy this class from one library or another."""
+    return any(kind.__name__ == "RunningMeanStd" for kind in type(value).__mro__)
+
+
+def _frozen(value: Foreign) -> Foreign:
+    """A running mean, or a dict of them, that does not update. Anything else stays as it is."""
+    if type(value) is dict and any(map(_is_running_mean, value.values())):
+        return {name: _frozen(item) for name, item in value.items()}
+    if _is_running_mean(value):
+        value = copy.copy(value)
+        value.update = _ignore
+    return value
 
 
 def freeze(layer: Layer) -> None:
@@ -52,22 +67,20 @@ def freeze(layer: Layer) -> None:
         is_own = switch in vars(layer) or switch in dir(type(layer))
         if is_own and getattr(layer, switch) is True:
             setattr(layer, switch, False)
-    for value in vars(layer).values():
-        if isinstance(value, RunningMeanStd) or is_a(value, SB3_RUNNING_MEAN):
-            vars(value)["update"] = _ignore
+    vars(layer).update({name: _frozen(value) for name, value in vars(layer).items()})
 
 
 @contextmanager
-def borrowed(layers: Sequence[Layer], bases: Sequence[Env], problem: Problem) -> Iterator[None]:
-    """Within the block, the wrappers are frozen and the environments are new ones of `problem`."""
+def borrowed(layers: Sequence[Layer], bases: Sequence[Env], stack: Stack) -> Iterator[None]:
+    """Within the block, the wrappers are frozen and the environments are the stack's, anew."""
     originals = [(each, vars(each)) for each in (*layers, *bases)]
-    memo: dict[int, object] = {id(base): base for base in bases}
+    memo: dict[int, object] = {id(each): each for each in (*bases, *stack.shared)}
     for layer in layers:
         core, inner_layers = peeled(layer)
         memo |= {id(each): each for each in (core, *inner_layers)}
     try:
         for each, attributes in originals:
-            fresh = vars(Env(problem, each.render_mode)) if isinstance(each, Env) else {}
+            fresh = vars(Env(stack.problem, each.render_mode)) if isinstance(each, Env) else {}
             others = {name: value for name, value in attributes.items() if name not in fresh}
             each.__dict__ = {name: _copied(value, memo) for name, value in others.items()} | fresh
         for layer in layers:

@@ -118,6 +118,7 @@ class EnvFloor:
 
     def __init__(self, problem: Problem, envs: Sequence[Foreign], taps: Sequence[Tap]) -> None:
         self.problem, self.envs, self._taps = problem, envs, taps
+        self._is_discrete = isinstance(envs[0].action_space, gymnasium.spaces.Discrete)
 
     @property
     def costs(self) -> Floats:
@@ -138,6 +139,11 @@ class EnvFloor:
         return self._shown
 
     def step_one(self, row: int, action: Shaped) -> Shaped:
+        if self._is_discrete and np.size(action) != 1:
+            raise InputError(
+                f"env takes one index as its action, and the agent gave {np.size(action)} values: "
+                "for Q-values or logits, hand over a function that takes their argmax"
+            )
         observation, reward, terminated, truncated, self._infos[row] = self.envs[row].step(action)
         self.rewards[row], tap = reward, self._taps[row]
         if tap.seed != self._seeds[row]:

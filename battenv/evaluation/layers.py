@@ -1,9 +1,11 @@
 """What is known of one wrapper: whether it matters to a score, and what to call it."""
 
+import inspect
 from collections.abc import Sequence
 from numbers import Real
 
 import gymnasium
+import numpy as np
 from gymnasium.vector import VectorRewardWrapper, VectorWrapper
 
 from .libraries import SB3_VEC_NORMALIZE, SB3_VEC_WRAPPER, Foreign, is_a
@@ -59,11 +61,16 @@ def _never_cuts(layer: Layer, horizon: int | None) -> bool:
     return horizon is None or (layer.spec is not None and layer.spec.max_episode_steps >= horizon)
 
 
+def only_watches(layer: Layer, horizon: int | None) -> bool:
+    """Whether a wrapper leaves observations, actions, rewards and endings as they are."""
+    return library_name(layer) in _MONITORS or _never_cuts(layer, horizon)
+
+
 def acting_layers(layers: Sequence[Layer], horizon: int | None) -> list[Layer]:
     """Those of some layers, innermost first, that can change what an agent sees or does."""
     kept: list[Layer] = []
     for layer in reversed(layers):
-        if library_name(layer) in _MONITORS or _never_cuts(layer, horizon):
+        if only_watches(layer, horizon):
             continue
         # A user's wrapper further out may put the reward or an info into the observation.
         is_read_further_out = any(library_name(outer) is None for outer in kept)
@@ -92,6 +99,24 @@ def normalises_observations(layer: Layer) -> bool:
     if is_a(layer, SB3_VEC_NORMALIZE):
         return bool(layer.norm_obs)
     return library_name(layer) == "NormalizeObservation"
+
+
+def is_unfitted_normaliser(layer: Layer) -> bool:
+    """Whether it normalises observations by the statistics that it was made with."""
+    if not normalises_observations(layer):
+        return False
+    parts = layer.obs_rms.values() if isinstance(layer.obs_rms, dict) else [layer.obs_rms]
+    return all(np.all(part.mean == 0.0) and np.all(part.var == 1.0) for part in parts)
+
+
+def layer_recipe(layer: Layer) -> tuple[str, dict[str, object]]:
+    """What two wrappers share if they were made alike, as far as their attributes show."""
+    names = [] if library_name(layer) else inspect.signature(type(layer)).parameters
+    kept = {name: vars(layer).get(name) for name in names if name not in ("seed", "rank")}
+    numbers: dict[str, object] = {
+        name: each for name, each in kept.items() if isinstance(each, Real)
+    }
+    return layer_text(layer), numbers
 
 
 def layer_text(layer: Layer) -> str:

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 Foreign: TypeAlias = Any
 
 SB3_MODEL = "stable_baselines3.common.base_class:BaseAlgorithm"
+SB3_ON_POLICY = "stable_baselines3.common.on_policy_algorithm:OnPolicyAlgorithm"
 SB3_POLICY = "stable_baselines3.common.policies:BasePolicy"
 SB3_VEC_ENV = "stable_baselines3.common.vec_env:VecEnv"
 SB3_VEC_WRAPPER = "stable_baselines3.common.vec_env:VecEnvWrapper"
@@ -14,7 +15,6 @@ SB3_DUMMY_VEC_ENV = "stable_baselines3.common.vec_env:DummyVecEnv"
 SB3_SUBPROC_VEC_ENV = "stable_baselines3.common.vec_env:SubprocVecEnv"
 SB3_VEC_NORMALIZE = "stable_baselines3.common.vec_env:VecNormalize"
 SB3_STACKED_FRAMES = "stable_baselines3.common.vec_env:StackedObservations"
-SB3_RUNNING_MEAN = "stable_baselines3.common.running_mean_std:RunningMeanStd"
 NATIVE_VEC_ENV = "battenv.baselines.vec_env:NativeVecEnv"
 TORCH_MODULE = "torch.nn:Module"
 TORCH_TENSOR = "torch:Tensor"

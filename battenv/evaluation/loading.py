@@ -7,6 +7,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from types import MethodType
 from typing import Protocol, runtime_checkable
 
 from ..agent import Agent, Policy, make_agent
@@ -22,7 +23,7 @@ from .models import model_settings, through_own_normaliser
 from .player import Player, Training
 from .policies import FunctionPolicy, has_predict, in_evaluation_mode
 from .stack import Chain, Stack, stack_of
-from .user_code import load_object, make_importable
+from .user_code import importing_afresh, load_object, make_importable
 
 __all__ = ["Solving", "batched", "load_agent", "make_importable", "player_of", "players_of"]
 
@@ -87,6 +88,8 @@ def _object_player(agent: Foreign, stack: Stack) -> Player:
         agent = agent.policy
     if isinstance(agent, FunctionPolicy):
         agent = agent.function
+    if isinstance(agent, MethodType) and agent.__name__ == "predict":
+        agent = agent.__self__
     name = agent.__name__ if inspect.isroutine(agent) else type(agent).__name__
     player = Player(lambda: agent, through_own_normaliser(agent, stack), name)
     if isinstance(agent, Agent) and isinstance(agent, Trained):
@@ -133,9 +136,11 @@ def is_builder(found: object) -> bool:
 def _built(builder: Foreign, spec: str, stack: Stack, seed: int | None) -> object:
     """Call a builder with the environment and the seed, as far as it takes them."""
     parameters = dict(inspect.signature(builder).parameters)
-    keywords = {}
-    if own := parameters.pop("seed", None):
-        keywords = {} if seed is None and own.default is not own.empty else {"seed": seed or 0}
+    keywords: dict[str, int] = {}
+    if seed_parameter := parameters.pop("seed", None):
+        has_default = seed_parameter.default is not seed_parameter.empty
+        if seed is not None or not has_default:
+            keywords["seed"] = seed or 0
     arguments = [stack.chains[0].outermost] if parameters else []
     advice = (
         f"{spec} was called to build an agent from the environment; "
@@ -157,7 +162,8 @@ def _code_players(spec: str, stack: Stack, solving: Solving, seed: int | None) -
     if is_builder(found):
         if not stack.has_single_layers:
             stack = replace(stack, chains=(Chain(Env(stack.problem)),))
-        found = _built(found, spec, stack, seed)
+        with importing_afresh():
+            found = _built(found, spec, stack, seed)
     players = players_of(found, stack, solving)
     named = []
     for player in players:

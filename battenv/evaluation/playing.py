@@ -5,9 +5,10 @@ all that regret, a trace or a dataset needs, whatever wrappers the agent acted t
 """
 
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -20,9 +21,12 @@ from ..simulation.batch import Batch
 from ..simulation.rendering import Recorder
 from .arenas import Setting, free_width, given_width, set_up, set_up_alone
 from .batching import FirstRowOnly, Manner, RowByRow, manner_of
+from .holdings import held_objects, reads_an_environment
+from .layers import is_unfitted_normaliser
 from .player import Player
-from .policies import held_objects, in_evaluation_mode
+from .policies import in_evaluation_mode
 from .rollout import BatchArena, Shaped, batch_limit, drive, episode_costs, started_batch
+from .stack import Stack
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,23 +80,39 @@ class _Plan:
     #: The width of a stack that cannot be given another.
     fixed_width: int | None = None
 
-    def set_up(self, player: Player, episodes: int, keep: bool) -> AbstractContextManager[Setting]:
+    def set_up(self, stack: Stack, episodes: int, keep: bool) -> AbstractContextManager[Setting]:
         if self.is_alone:
-            return set_up_alone(player.stack, keep)
+            return set_up_alone(stack, keep)
         as_given = self.fixed_width is not None
-        return set_up(player.stack, self.fixed_width or episodes, keep, as_given)
+        return set_up(stack, self.fixed_width or episodes, keep, as_given)
 
 
-def _watches_environment(player: Player) -> bool:
-    """Whether the agent holds the environment that it is scored on, as a tree search does."""
-    own = {id(part) for chain in player.stack.chains[:1] for part in (chain.base, *chain.given)}
-    return any(id(each) in own for each in held_objects(player.policy, depth=4))
+def _holds_environment(held: list[object], stack: Stack) -> bool:
+    """Whether an agent holds the environment that it is scored on, as a tree search does."""
+    own = {id(part) for chain in stack.chains[:1] for part in (chain.base, *chain.given)}
+    return any(id(each) in own for each in held)
 
 
-def _plan(player: Player) -> _Plan:
-    policy, stack = player.policy, player.stack
+def _warn_of_surprises(plan: _Plan, held: list[object], stack: Stack) -> None:
+    """Say where the score will not be what the user's own loop would lead them to expect."""
+    sees_it_move = _holds_environment(held, stack) and (plan.is_alone or plan.fixed_width == 1)
+    if not sees_it_move and reads_an_environment(held):
+        warnings.warn(
+            "the agent seems to read the state of an environment that is not the one played: "
+            "score it on the single environment that it holds",
+            stacklevel=3,
+        )
+    for layer in filter(is_unfitted_normaliser, stack.layers):
+        warnings.warn(
+            f"{type(layer).__name__} has no statistics yet, and learns none while scoring: "
+            "give the wrapped environment that the agent was trained on",
+            stacklevel=3,
+        )
+
+
+def _plan(policy: Policy, held: list[object], stack: Stack) -> _Plan:
     most = free_width(stack)
-    if not stack.vector_layers and (most is None or _watches_environment(player)):
+    if not stack.vector_layers and (most is None or _holds_environment(held, stack)):
         return _Plan(policy, 1, is_alone=True)
     manner = manner_of(policy, stack, can_widen=most is not None)
     if manner is Manner.ALONE and not stack.vector_layers:
@@ -125,15 +145,17 @@ def play_episodes(
         max_episodes: The most episodes in such a batch.
         max_steps: Stops each episode after so many decisions.
     """
-    problem = player.stack.problem
+    problem, held = player.stack.problem, held_objects(player.agent)
     with in_evaluation_mode(player.agent):
-        plan = _plan(player)
+        plan = _plan(player.policy, held, player.stack)
+        _warn_of_surprises(plan, held, player.stack)
         is_plain = plan.policy is player.policy and not plan.is_alone and player.stack.is_bare
         if is_plain and plan.episodes > 1 and watch is None and max_steps is None:
             return episode_costs(plan.policy, problem, seeds)
         size = min(plan.episodes, len(seeds), max_episodes or len(seeds))
         costs = np.empty(len(seeds))
-        with plan.set_up(player, size, keep=watch is not None) as setting:
+        stack = replace(player.stack, shared=tuple(held))
+        with plan.set_up(stack, size, keep=watch is not None) as setting:
             for first in range(0, len(seeds), size):
                 part = seeds[first : first + size]
                 timed = _Timed(plan.policy)

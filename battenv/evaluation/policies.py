@@ -1,34 +1,23 @@
 """Making a policy of what has `predict`, of a plain function, or of a torch module."""
 
-import dis
 import inspect
-from collections import deque
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
 from importlib import import_module
-from types import FunctionType, MethodType
 
 import gymnasium
 import numpy as np
 
-from ..agent import Agent, Policy
+from ..agent import Policy
 from ..arrays import Flags
 from ..errors import InputError
-from .libraries import (
-    SB3_MODEL,
-    SB3_POLICY,
-    TENSORDICT_MODULE,
-    TORCH_MODULE,
-    TORCH_TENSOR,
-    Foreign,
-    is_a,
-)
+from .holdings import held_objects
+from .libraries import SB3_MODEL, TENSORDICT_MODULE, TORCH_MODULE, TORCH_TENSOR, Foreign, is_a
 from .rollout import Shaped
 from .shapes import row_of, stacked
 
 PREDICT = "predict(observation, state=None, episode_start=None, deterministic=True)"
-_CHANGING_CALLS = {"add", "append", "appendleft", "clear", "extend", "pop", "popleft", "update"}
 
 
 def _as_array(action: Foreign) -> Shaped:
@@ -61,6 +50,11 @@ class ModuleCall:
         weights = next(module.parameters(), self._torch.empty(0))
         self._placement = {"dtype": weights.dtype, "device": weights.device}
         self._needs_batch_axis: bool | None = None
+        if getattr(module.forward, "__func__", None) is self._torch.nn.Module.forward:
+            raise InputError(
+                f"a torch module is played by its forward, and {type(module).__name__} has none: "
+                "hand over a function from an observation to its action"
+            )
         if is_a(module, TENSORDICT_MODULE) and list(module.in_keys) != ["observation"]:
             raise InputError(
                 f"a TorchRL policy may read only 'observation', and this reads {module.in_keys}: "
@@ -121,71 +115,26 @@ def as_policy(agent: Foreign, observation_space: gymnasium.Space[object]) -> Pol
             raise InputError(f"agent must have {PREDICT}, and {kind} has not") from None
         policy: Policy = agent
         return policy
-    if is_a(agent, TORCH_MODULE):
-        return FunctionPolicy(ModuleCall(agent, observation_space))
-    if isinstance(agent, MethodType) and agent.__name__ == "predict":
-        return as_policy(agent.__self__, observation_space)
     if not callable(agent):
         raise InputError(
             f"agent must have {PREDICT}, or be a function from an observation to an action; "
             f"{kind} is neither"
         )
+    if callable(getattr(getattr(agent, "__self__", agent), "reset", None)):
+        warnings.warn(
+            "the agent's reset() is never called, so any memory runs on into the next episode: "
+            f"give it a {PREDICT}, and reset it where episode_start is true",
+            stacklevel=2,
+        )
+    if is_a(agent, TORCH_MODULE):
+        return FunctionPolicy(ModuleCall(agent, observation_space))
     return FunctionPolicy(agent)
-
-
-def is_known_to_take_batches(policy: object) -> bool:
-    return isinstance(policy, Agent) or is_a(policy, SB3_MODEL, SB3_POLICY)
-
-
-def _captured(function: FunctionType) -> list[object]:
-    try:
-        found = inspect.getclosurevars(function)
-    except ValueError:  # a variable that it captures is not set yet
-        return []
-    return [*found.nonlocals.values(), *found.globals.values(), *(function.__defaults__ or ())]
-
-
-def held_objects(agent: object, depth: int = 3) -> Iterator[object]:
-    """The agent, and what it refers to through a few attributes and captured variables."""
-    yield agent
-    is_opaque = isinstance(agent, type | gymnasium.Env) or inspect.ismodule(agent)
-    if not depth or is_opaque or is_known_to_take_batches(agent) or is_a(agent, TORCH_MODULE):
-        return
-    if isinstance(agent, FunctionType):
-        held = _captured(agent)
-    elif isinstance(agent, MethodType):
-        held = [agent.__self__, agent.__func__]
-    elif isinstance(agent, partial):
-        held = [agent.func, *agent.args, *agent.keywords.values()]
-    else:
-        held = list(getattr(agent, "__dict__", {}).values())
-        if isinstance(predict := getattr(type(agent), "predict", None), FunctionType):
-            held += _captured(predict)
-    for each in held:
-        yield from held_objects(each, depth - 1)
-
-
-def keeps_memory(function: object) -> bool:
-    """Whether a plain function's code changes something that outlasts the call."""
-    if not isinstance(function, FunctionType):
-        return False
-    code = function.__code__
-    operations = set()
-    for instruction in dis.get_instructions(code):
-        if instruction.opname == "STORE_DEREF" and instruction.argval in code.co_freevars:
-            return True
-        operations.add(instruction.opname)
-    if operations & {"STORE_GLOBAL", "STORE_ATTR"} or "next" in code.co_names:
-        return True
-    may_change = "STORE_SUBSCR" in operations or not _CHANGING_CALLS.isdisjoint(code.co_names)
-    containers = list | dict | set | deque | np.ndarray
-    return may_change and any(isinstance(each, containers) for each in _captured(function))
 
 
 @contextmanager
 def in_evaluation_mode(agent: Foreign) -> Iterator[None]:
     """Switch off dropout and batch statistics in an agent's torch modules, and then back."""
-    held: list[Foreign] = [agent.policy] if is_a(agent, SB3_MODEL) else list(held_objects(agent))
+    held: list[Foreign] = [agent.policy] if is_a(agent, SB3_MODEL) else held_objects(agent)
     modules = [part for each in held if is_a(each, TORCH_MODULE) for part in each.modules()]
     modes = [module.training for module in modules]
     try:

@@ -1,6 +1,7 @@
 """A user's environment taken apart: its problem, and the wrappers between that and the agent."""
 
 import re
+import warnings
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,7 +12,15 @@ from ..env import Env
 from ..errors import InputError
 from ..problem import Problem, problem_of
 from ..vector_env import VectorEnv
-from .layers import Layer, acting_layers, is_safe_to_copy, layer_text, peeled
+from .layers import (
+    Layer,
+    acting_layers,
+    is_safe_to_copy,
+    layer_recipe,
+    layer_text,
+    only_watches,
+    peeled,
+)
 from .libraries import (
     NATIVE_VEC_ENV,
     SB3_DUMMY_VEC_ENV,
@@ -55,6 +64,8 @@ class Stack:
     chains: tuple[Chain, ...] = ()
     #: Vector wrappers that act, innermost first. Gymnasium's lie inside Stable-Baselines3's.
     vector_layers: tuple[Layer, ...] = ()
+    #: What the agent holds. A wrapper that holds it too keeps that very object, and no copy.
+    shared: tuple[object, ...] = ()
 
     @property
     def has_single_layers(self) -> bool:
@@ -99,7 +110,8 @@ class Stack:
         own, added = self.names, outer.names
         if outer.is_bare:
             return self
-        if added[: len(own)] == own:  # `outer` was built on the same wrappers
+        innermost = outer.layers[: len(own)]
+        if _recipes(innermost) == _recipes(self.layers):  # `outer` was built on the same wrappers
             return replace(self, chains=outer.chains, vector_layers=outer.vector_layers)
         if self.vector_layers and outer.has_single_layers:
             raise InputError(
@@ -112,6 +124,10 @@ class Stack:
             chains = (Chain(inner.base, (*inner.layers, *outer.chains[0].layers)),)
         vector_layers = (*self.vector_layers, *outer.vector_layers)
         return replace(self, chains=chains, vector_layers=vector_layers)
+
+
+def _recipes(layers: tuple[Layer, ...]) -> list[object]:
+    return [layer_recipe(layer) for layer in layers]
 
 
 def _not_ours(env: object) -> InputError:
@@ -173,4 +189,18 @@ def stack_of(env: Foreign) -> Stack:
         chains.append(
             Chain(base, tuple(layer for layer in acting if layer in layers), tuple(layers))
         )
+    if any(_recipes(chain.layers) != _recipes(chains[0].layers) for chain in chains[1:]):
+        warnings.warn(
+            "env's sub-environments differ in their wrappers, and not all may be played: "
+            "score each of them apart",
+            stacklevel=3,
+        )
     return Stack(problems[0], tuple(chains), tuple(acting_layers(vector_layers, horizon)))
+
+
+def wrapper_names(env: object, horizon: int) -> list[str]:
+    """The wrappers of a single or vector environment that do more than watch, rewards' included."""
+    core, layers = peeled(env)
+    if isinstance(core, SyncVectorEnv) or is_a(core, SB3_DUMMY_VEC_ENV):
+        layers = [*peeled(core.envs[0])[1], *layers]
+    return [layer_text(layer) for layer in layers if not only_watches(layer, horizon)]

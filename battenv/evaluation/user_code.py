@@ -9,7 +9,7 @@ import os
 import site
 import sys
 import sysconfig
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -48,6 +48,8 @@ class _Import:
 
 _WATCHERS: ContextVar[tuple[_Files, ...]] = ContextVar("watchers", default=())
 _IMPORTS: dict[tuple[str, str], _Import] = {}
+#: The user's modules that a builder or trainer imported only once it was called.
+_LATE_MODULES: dict[str, ModuleType] = {}
 
 
 def _note_open(event: str, arguments: tuple[object, ...]) -> None:
@@ -79,6 +81,11 @@ def _is_users(path: str | None) -> bool:
 
 def _file_of(module: object) -> str | None:
     return getattr(module, "__dict__", {}).get("__file__")
+
+
+def is_users_module(module: object) -> bool:
+    """Whether a module comes from a file that is neither installed nor battenv's."""
+    return _is_users(_file_of(module))
 
 
 def _content_hash(path: str) -> str:
@@ -129,12 +136,51 @@ def _forget_namesakes(folder: Path) -> None:
             del sys.modules[name]
 
 
+def _unload(modules: Mapping[str, ModuleType]) -> None:
+    for name, module in modules.items():
+        if sys.modules.get(name) is module:
+            del sys.modules[name]
+
+
 def _forget_imports() -> None:
     """Unload what earlier calls imported, so that the next one reads every file that it needs."""
     for known in _IMPORTS.values():
-        for name, module in known.modules.items():
-            if sys.modules.get(name) is module:
-                del sys.modules[name]
+        _unload(known.modules)
+
+
+@contextmanager
+def _noting_imports() -> Iterator[dict[str, ModuleType]]:
+    """Fills a table, when the block ends, with the user's modules that it imported."""
+    invalidate_caches()
+    before, keeps_no_bytecode = dict(sys.modules), sys.dont_write_bytecode
+    modules: dict[str, ModuleType] = {}
+    sys.dont_write_bytecode = True
+    try:
+        yield modules
+    finally:
+        sys.dont_write_bytecode = keeps_no_bytecode
+        for name, module in list(sys.modules.items()):
+            if before.get(name) is not module and is_users_module(module):
+                modules[name] = module
+
+
+def _sources_of(modules: Iterable[ModuleType]) -> Sources:
+    files = (str(_file_of(module)) for module in modules if is_users_module(module))
+    return {file: _content_hash(file) for file in files}
+
+
+@contextmanager
+def importing_afresh() -> Iterator[Sources]:
+    """For calling a user's code, which may import more: fills a table with those modules' files."""
+    _unload(_LATE_MODULES)
+    _LATE_MODULES.clear()
+    sources = Sources()
+    try:
+        with _noting_imports() as modules:
+            yield sources
+    finally:
+        _LATE_MODULES.update(modules)
+    sources |= _sources_of(modules.values())
 
 
 def _run_file(file: Path) -> ModuleType:
@@ -160,27 +206,14 @@ def _run_file(file: Path) -> ModuleType:
 
 
 def _import(where: str, folder: Path) -> _Import:
-    _forget_imports()
-    invalidate_caches()
-    before, keeps_no_bytecode = set(sys.modules), sys.dont_write_bytecode
-    sys.dont_write_bytecode = True
-    try:
-        with noting_sources() as sources:
-            if where.endswith(".py"):
-                _forget_namesakes(folder)
-                before = set(sys.modules)
-                module = _run_file(folder / Path(where).name)
-            else:
-                load_entry(f"{where}:__name__")
-                module = sys.modules[where]
-    finally:
-        sys.dont_write_bytecode = keeps_no_bytecode
-    added = {name: sys.modules[name] for name in set(sys.modules) - before}
-    modules = {name: each for name, each in added.items() if _is_users(_file_of(each))}
-    for file in map(_file_of, (module, *modules.values())):
-        if file is not None and _is_users(file):
-            sources[file] = _content_hash(file)
-    return _Import(module, modules, sources)
+    _unload(_LATE_MODULES)
+    with _noting_imports() as modules, noting_sources() as read:
+        if where.endswith(".py"):
+            module = _run_file(folder / Path(where).name)
+        else:
+            load_entry(f"{where}:__name__")
+            module = sys.modules[where]
+    return _Import(module, modules, read | _sources_of([module, *modules.values()]))
 
 
 def _search_first(folder: Path) -> None:
@@ -208,8 +241,10 @@ def load_object(spec: str, working_folder: str | None = None) -> tuple[object, S
         folder = Path(where).parent
     _search_first(folder)
     key = where, str(folder)
+    _forget_imports()
+    if is_file:
+        _forget_namesakes(folder)
     if key in _IMPORTS and are_unchanged(_IMPORTS[key].sources):
-        _forget_imports()
         sys.modules.update(_IMPORTS[key].modules)
     else:
         if key in _IMPORTS and _IMPORTS[key].sources:

@@ -102,11 +102,10 @@ def entrants_for(
     """The entrants of one of a board's problems. Among many runs or tasks, a run joins its own."""
     for entrant in entrants:
         found, listed = _runs_under(entrant.agent, problems), _runs_listed(entrant.agent, problems)
-        own = [run for run in found or listed if run_env(run) == problem.task.id]
-        if (
-            len(problems) == len(found or listed) == 1
-        ):  # the only thing asked for: a mismatch is an error
-            yield replace(entrant, agent=(found or listed)[0])
+        runs = found or listed
+        own = [run for run in runs if run_env(run) == problem.task.id]
+        if len(problems) == len(runs) == 1:  # all that was asked for, so a mismatch is an error
+            yield replace(entrant, agent=runs[0])
         elif found:
             yield from (replace(entrant, agent=run) for run in own)
         elif not listed:

@@ -2,37 +2,28 @@
 
 import inspect
 import os
-import random
 import re
 import shlex
-import sys
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from types import CodeType, FunctionType
-
-import numpy as np
 
 from ..errors import InputError
 from ..evaluation import evaluate
-from ..evaluation.arenas import given_width, set_up, trial_run
+from ..evaluation.generators import borrowed_generators
 from ..evaluation.libraries import Foreign
 from ..evaluation.loading import Solving, is_builder, player_of
 from ..evaluation.player import Player
-from ..evaluation.policies import held_objects
-from ..evaluation.shapes import leaves
 from ..evaluation.stack import Stack
-from ..evaluation.user_code import Sources, load_object, noting_sources
+from ..evaluation.user_code import Sources, importing_afresh, load_object, noting_sources
 from ..parallel import InlineExecutor
 from ..parameters import digest
 from ..registry import load_entry
+from .fingerprints import wrappers_fingerprint
 from .measuring import assignments, measure
 from .record import Result
-
-_FINGERPRINT_STEPS = 200
 
 
 @dataclass(frozen=True)
@@ -40,35 +31,6 @@ class Outcome:
     result: Result
     #: The user's files that the result depends on.
     sources: Sources = field(default_factory=dict)
-
-
-@contextmanager
-def _seeded(seed: int | None) -> Iterator[None]:
-    """Seed the global generators that a user's code may draw from, and put them back after."""
-    if seed is None:
-        yield
-        return
-    torch = sys.modules.get("torch")
-    states = random.getstate(), np.random.get_state()  # noqa: NPY002
-    torch_state = torch.get_rng_state() if torch else None
-    random.seed(seed)
-    np.random.seed(seed % 2**32)  # noqa: NPY002
-    if torch:
-        torch.manual_seed(seed)
-    try:
-        yield
-    finally:
-        random.setstate(states[0])
-        np.random.set_state(states[1])  # noqa: NPY002
-        if torch:
-            torch.set_rng_state(torch_state)
-
-
-def _wrappers_fingerprint(stack: Stack) -> str:
-    """Wrappers hold code and statistics, so they are known by what they do."""
-    with set_up(stack, given_width(stack), keep_actions=False, as_given=True) as setting:
-        seen, costs = trial_run(stack, setting, _FINGERPRINT_STEPS)
-    return digest([stack.names, leaves(tuple(seen)), costs])
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +59,7 @@ class Job:
         problem = self.stack.problem
         recipe = [problem.parameters_hash, *self.identity()]
         if not self.stack.is_bare:
-            recipe.append(_wrappers_fingerprint(self.stack))
+            recipe.append(wrappers_fingerprint(self.stack))
         seed = "" if self.training_seed is None else f"_seed{self.training_seed}"
         label = re.sub(r"[^A-Za-z0-9_-]", "-", f"{problem.task.name}_{self.agent[-60:]}{seed}")
         return f"{label}_{digest([recipe, self.episodes, self.evaluation_seed])[:8]}"
@@ -168,12 +130,13 @@ class CodeJob(Job):
 
     def run(self, runs_folder: Path) -> Outcome:
         found, imported = self._found()
-        with _seeded(self.training_seed):
+        with borrowed_generators(self.training_seed), importing_afresh() as imported_later:
             with noting_sources() as read:
                 player = self._player(found)
             training = replace(player.training, track=player.training.track or self.track)
             player = replace(player, name=self.label or player.name, training=training)
             result = self._measured(player)
+        imported = imported | imported_later
         # Seeds of one version of the code make one row, and another version makes another.
         code = sorted(each for path, each in imported.items() if path.endswith(".py"))
         series = digest([self.identity()[:3], result.wrappers, code])
@@ -182,36 +145,12 @@ class CodeJob(Job):
         return Outcome(result, imported | read)
 
 
-def _code_text(code: CodeType) -> list[object]:
-    constants = (_code_text(c) if isinstance(c, CodeType) else repr(c) for c in code.co_consts)
-    return [code.co_code.hex(), code.co_names, *constants]
-
-
-def _function_fingerprint(function: object) -> str:
-    """A hash of a function's source, and of the code and plain values that it refers to."""
-    parts: list[object] = []
-    for each in held_objects(function):
-        if isinstance(each, int | float | str | dict | list | tuple):
-            parts.append(re.sub(r" at 0x\w+", "", repr(each)))
-        elif isinstance(each, type | FunctionType) or inspect.ismodule(each):
-            try:
-                parts.append(inspect.getsource(each))
-            except (OSError, TypeError):  # typed in, or compiled
-                with suppress(AttributeError):
-                    parts.append(_code_text(each.__code__))  # type: ignore[union-attr]
-    return digest(parts)
-
-
 @dataclass(frozen=True, eq=False)
 class TrainerJob(CodeJob):
     """Calls a user's `train(task_id, seed, steps)`, which is `function` or else `agent`."""
 
     function: Foreign = None
     fingerprint: str = ""
-
-    @classmethod
-    def fingerprint_of(cls, trainer: object) -> str:
-        return "" if isinstance(trainer, str) else _function_fingerprint(trainer)
 
     def identity(self) -> list[object]:
         return [[self.agent, self.fingerprint], *super().identity()[1:]]

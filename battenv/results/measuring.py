@@ -76,12 +76,10 @@ def _command(player: Player, evaluation: Evaluation) -> str:
     if player.spec is None or player.is_on_wrapped_env:
         return ""
     evaluating += ["--agent", player.spec, *(settings if player.is_own else [])]
-    for flag, value in {
-        "--training-seed": training.seed,
-        "--training-steps": training.steps,
-    }.items():
-        if value is not None:
-            evaluating += [flag, str(value)]
+    if training.seed is not None:
+        evaluating += ["--training-seed", str(training.seed)]
+    if training.steps is not None:
+        evaluating += ["--training-steps", str(training.steps)]
     if training.track is not None:
         evaluating += ["--track", training.track]
     for aid in training.help:

@@ -22,6 +22,7 @@ from ..parameters import check_integer
 from ..registry import load_entry
 from .board import measure_entrant
 from .entrants import Agents, Entrant, entrants_for, entrants_of, listed_agents, stray_runs
+from .fingerprints import function_fingerprint
 from .jobs import BaselineJob, CodeJob, Job, Outcome, TrainerJob
 from .record import Result
 
@@ -82,8 +83,8 @@ class _Request:
     def agent_jobs(self, stack: Stack, agent: str, label: str | None) -> list[Job]:
         count, seeds = episode_count(stack.problem, self.episodes), self.seeds
         if agent in algorithms():
-            options = self.steps, self.settings
-            return [BaselineJob(stack, agent, count, 0, seed, *options) for seed in seeds]
+            learner = BaselineJob(stack, agent, count, steps=self.steps, settings=self.settings)
+            return [replace(learner, training_seed=seed) for seed in seeds]
         if agent in stack.problem.task.agent_names:
             return [Job(stack, agent, count)]
         if os.path.isdir(agent):
@@ -107,7 +108,7 @@ class _Request:
             label=label,
             track=self.track,
             function=function,
-            fingerprint=TrainerJob.fingerprint_of(trainer),
+            fingerprint="" if function is None else function_fingerprint(function),
         )
         return [replace(job, training_seed=seed) for seed in self.seeds]
 
@@ -117,6 +118,11 @@ def _is_job(agent: str, name: str | None) -> bool:
     return name is None or ":" in agent or os.path.isdir(agent)
 
 
+def _for_jobs(stack: Stack) -> Stack:
+    """Without the user's environment where it has no wrappers, so that a job can travel."""
+    return Stack(stack.problem) if stack.is_bare else stack
+
+
 def _check_names(entrants: list[Entrant], stacks: list[Stack]) -> None:
     names = (name for stack in stacks for name in stack.problem.task.agent_names)
     known = dict.fromkeys([*algorithms(), *names])
@@ -124,6 +130,8 @@ def _check_names(entrants: list[Entrant], stacks: list[Stack]) -> None:
         agent = entrant.agent
         if isinstance(agent, str) and not (agent in known or ":" in agent or os.path.isdir(agent)):
             raise unknown_name("agent", agent, known)
+        if entrant.name is not None and isinstance(agent, str) and agent in algorithms():
+            raise InputError(f"the rows of {agent} cannot be renamed: give it in a list")
 
 
 def _warn_of_training(jobs: Iterable[Job]) -> None:
@@ -246,8 +254,8 @@ def sweep(
         InputError: If an argument is wrong, or an agent does not fit its task.
         SolverError: If another job failed. Either way, the jobs that did not fail are saved.
     """
-    given = [stack_of(env) for env in (envs if isinstance(envs, list | tuple) else [envs])]
-    stacks = [(Stack(each.problem) if each.is_bare else each).for_evaluation() for each in given]
+    chosen = envs if isinstance(envs, list | tuple) else [envs]
+    stacks = [stack_of(env).for_evaluation() for env in chosen]
     problems, entrants = [stack.problem for stack in stacks], entrants_of(agents)
     _check_names(entrants, stacks)
     first_seed = check_integer("first_seed", first_seed, at_least=0)
@@ -263,15 +271,17 @@ def sweep(
     objects: list[tuple[Entrant, Stack]] = []
     for stack in stacks:
         if trainer is not None:
-            jobs += request.trainer_jobs(stack, trainer, name)
+            jobs += request.trainer_jobs(_for_jobs(stack), trainer, name)
         own = [] if entrants or trainer else map(Entrant, listed_agents(stack.problem))
         for entrant in (*own, *entrants_for(stack.problem, entrants, problems)):
             text = os.fspath(entrant.agent) if isinstance(entrant.agent, str | os.PathLike) else ""
             if text and _is_job(text, entrant.name):
-                jobs += request.agent_jobs(stack, text, entrant.name)
+                jobs += request.agent_jobs(_for_jobs(stack), text, entrant.name)
             else:
                 objects.append((entrant, stack))
     _warn_of_training(jobs)
+    if (settings or steps) and not any(isinstance(job, BaselineJob | TrainerJob) for job in jobs):
+        warnings.warn("steps and settings are for training, and nothing here trains", stacklevel=2)
     for line in stray_runs(entrants, problems):
         warnings.warn(line, stacklevel=2)
 

@@ -61,6 +61,27 @@ def test_models_make_one_row_each_with_its_own_normaliser():
         battenv.evaluate(models[0], models[1].get_env(), 3)
 
 
+def test_a_models_predict_keeps_its_normaliser_and_a_loaded_model_misses_it(tmp_path):
+    model = normalised_ppo(0)
+    found = battenv.evaluate(model.predict, DAY, 2)
+    assert found.costs == pytest.approx(hand_costs(model, found.seeds), rel=1e-4)
+    model.save(tmp_path / "model")
+    loaded = sb3.PPO.load(tmp_path / "model")
+    with pytest.warns(UserWarning, match="VecNormalize.load"):
+        battenv.evaluate(loaded, DAY, 2)
+    assert battenv.evaluate(loaded, model.get_env(), 2).costs == pytest.approx(found.costs)
+
+
+def test_models_with_other_activations_are_not_one_row():
+    models = [
+        sb3.PPO("MlpPolicy", gym.make(DAY), seed=seed, policy_kwargs={"activation_fn": kind})
+        for seed, kind in enumerate([torch.nn.ReLU, torch.nn.Tanh])
+    ]
+    board = battenv.leaderboard(DAY, models, episodes=2, published=True)
+    labels = {row["label"] for row in board.rows if not row["published"]}
+    assert labels == {'PPO (activation_fn="ReLU")', 'PPO (activation_fn="Tanh")'}
+
+
 def test_a_model_scored_without_its_wrappers_is_warned_of():
     model = sb3.PPO("MlpPolicy", gym.wrappers.NormalizeObservation(gym.make(DAY)), **SMALL)
     with pytest.warns(UserWarning, match="learned through NormalizeObservation"):

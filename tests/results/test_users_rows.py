@@ -12,6 +12,7 @@ from user_agents import DAY
 
 import battenv
 from battenv.parallel import InlineExecutor
+from battenv.results.fingerprints import function_fingerprint
 
 KNOWN = "DemandChargeKnown-v0"
 STORED = Path(__file__).parents[1] / "formats" / "1"
@@ -202,3 +203,70 @@ def test_a_trainer_given_as_a_function_runs_again_only_if_it_changed(tmp_path):
         (result,) = battenv.sweep(KNOWN, trainer=trainer(power), **options)
         assert (result.objective, result.training_steps) == (cost_of(power), 100_000)
     assert [line[0] for line in lines if "exist" in line] == ["0", "1", "0"]
+
+
+NOTEBOOK = """
+import functools
+import numpy as np
+
+WEIGHTS = np.zeros(2000) + 1
+SCALE = 1
+
+class Network:
+    @staticmethod
+    def act():
+        return 1 * SCALE
+
+@functools.cache
+def helper():
+    return 2
+
+def fit(task_id, seed, steps, *, rate=3, **options):
+    return lambda observation: Network.act() * helper() * WEIGHTS
+
+train = functools.partial(fit, first=4, second=5)
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("+ 1", "+ (np.arange(2000) != 1000)"),
+        ("SCALE = 1", "SCALE = 2"),
+        ("1 * SCALE", "2 * SCALE"),
+        ("return 2", "return 3"),
+        ("rate=3", "rate=4"),
+        ("first=4, second=5", "second=4, first=5"),
+    ],
+)
+def test_any_edit_in_a_notebook_makes_another_trainer(old, new):
+    def fingerprint(cells):
+        names = {"__name__": "__main__"}
+        exec(cells, names)
+        return function_fingerprint(names["train"])
+
+    assert fingerprint(NOTEBOOK) == fingerprint(NOTEBOOK) != fingerprint(NOTEBOOK.replace(old, new))
+
+
+def test_modules_that_a_trainer_imports_when_called_are_its_own_and_are_watched(tmp_path):
+    code = "def train(*_):\n    from late import POWER\n    return lambda observation: [POWER]"
+    for folder in "ab":
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "method.py").write_text(code)
+    for folder, power in (("a", 0.01), ("b", 0.02), ("a", 0.01), ("a", 0.03)):
+        (tmp_path / folder / "late.py").write_text(f"POWER = {power}")
+        spec = f"{tmp_path / folder / 'method.py'}:train"
+        assert battenv.evaluate(spec, KNOWN).objective == cost_of(power)
+        options = {"out": tmp_path / "out", "seeds": 2, "executor": InlineExecutor()}
+        results = battenv.sweep(KNOWN, trainer=spec, **options)
+        assert [each.objective for each in results] == [cost_of(power)] * 2
+    rows = battenv.leaderboard(results=battenv.load_results(tmp_path / "out")).rows
+    assert [row["seeds"] for row in rows] == [2, 2, 2]
+
+
+def test_a_sweep_says_what_it_cannot_use(tmp_path):
+    options = {"out": tmp_path, "executor": InlineExecutor()}
+    with pytest.warns(UserWarning, match="nothing here trains"):
+        battenv.sweep(KNOWN, ["rule"], settings={"margin": 1}, **options)
+    with pytest.raises(battenv.InputError, match="cannot be renamed"):
+        battenv.sweep(KNOWN, {"mine": "es"}, **options)
