@@ -25,7 +25,7 @@ from ..common.dispatch import (
 from .paths import net_load_paths_kw
 
 
-def dispatch_program(problem: DemandCharge, stretch: range) -> DispatchProgram:
+def dispatch_program(problem: DemandCharge, stretch: range, scenarios: int = 1) -> DispatchProgram:
     """The program for these steps of an episode, with its prices set."""
     model, schedule = problem.model, problem.schedule(stretch.start, len(stretch))
     buy, sell = schedule[:, IMPORT_PRICE], schedule[:, EXPORT_PRICE]
@@ -35,6 +35,7 @@ def dispatch_program(problem: DemandCharge, stretch: range) -> DispatchProgram:
         in_window=schedule[:, [ON_PEAK]] > 0,
         load_kw=(np.abs(model.table[:, MEAN_KW]) + model.table[:, STD_KW]).max(),
         has_one_price=np.array_equal(buy, sell),
+        scenarios=scenarios,
     )
     program, demand = DispatchProgram(layout), np.array([model.demand_price])
     program.set_prices(Prices(buy, sell, demand))

@@ -2,7 +2,6 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from battenv.problems.demand_charge.kernels import MEAN_KW, ON_PEAK, STD_KW
 from battenv.problems.demand_charge.problem import DemandCharge, Situation
 from battenv.solution import Solution
 
-from ..common.dispatch import Conditions
+from ..common.dispatch import Conditions, DispatchProgram
 from ..common.mpc import RecedingHorizon
 from .base import DemandChargeAgent
 from .lp import dispatch_program, mean_dispatch, plan_certificate
@@ -23,13 +22,13 @@ from .paths import REPLAY_NOTE
 _ROUNDING = 2e-6
 
 
-class _PlanningAgent(DemandChargeAgent[SettingsT]):
+class PlanningAgent(DemandChargeAgent[SettingsT]):
     """Plans for the expected net load, given its current value and the peak so far."""
 
     def __init__(self, problem: DemandCharge, settings: SettingsT, solution: Solution) -> None:
         super().__init__(problem, settings, solution)
         self._lookahead = min(self.lookahead_steps(), problem.horizon)
-        self._planner = RecedingHorizon[range](partial(dispatch_program, problem))
+        self._planner = RecedingHorizon[range](self.new_program)
         # Row k maps today's factors to the expected net-load factor k steps on.
         self._decay = np.zeros((self._lookahead, len(problem.model.weather_transition)))
         self._decay[0, 0] = 1.0
@@ -39,13 +38,20 @@ class _PlanningAgent(DemandChargeAgent[SettingsT]):
     def lookahead_steps(self) -> int:
         return self.problem.horizon
 
+    def new_program(self, stretch: range) -> DispatchProgram:
+        return dispatch_program(self.problem, stretch)
+
+    def planned_factors(self, expected: Floats) -> Floats:
+        """The net load's factor in the steps ahead, with a row for each scenario if several."""
+        return expected
+
     def _planned_kw(self, now: Situation, row: int) -> float:
         clock = int(now.clock[row])
         steps = min(self._lookahead, self.problem.horizon - clock)
         schedule = self.problem.schedule(clock, steps)
-        factors = self._decay[:steps] @ now.factors[row]
+        factors = self.planned_factors(self._decay[:steps] @ now.factors[row])
         forecast_kw = schedule[:, MEAN_KW] + schedule[:, STD_KW] * factors
-        forecast_kw[0] = now.net_kw[row]
+        forecast_kw[..., 0] = now.net_kw[row]
         first = clock % self.problem.steps_per_day
         conditions = Conditions(forecast_kw, now.charge_kwh[row], now.peak_kw[row : row + 1])
         return self._planner.first_power_kw(range(first, first + steps), conditions)
@@ -64,7 +70,7 @@ class MpcSettings(Parameters):
     lookahead_steps: int | None = integer(None, at_least=1)
 
 
-class MpcAgent(_PlanningAgent[MpcSettings]):
+class MpcAgent(PlanningAgent[MpcSettings]):
     """Plans a fixed time ahead for the expected net load, again at every step."""
 
     settings_type = MpcSettings
@@ -73,7 +79,7 @@ class MpcAgent(_PlanningAgent[MpcSettings]):
         return self.settings.lookahead_steps or self.problem.steps_per_day
 
 
-class LpAgent(_PlanningAgent[Parameters]):
+class LpAgent(PlanningAgent[Parameters]):
     """The optimum of a known episode. Off its plan, it plans all that is left again."""
 
     revision = 2

@@ -12,6 +12,7 @@ _AGENTS = {
     "naive": "battenv.agents.demand_charge.simple:NaiveAgent",
     "rule": "battenv.agents.demand_charge.simple:RuleAgent",
     "mpc": "battenv.agents.demand_charge.mpc:MpcAgent",
+    "scenario-mpc": "battenv.agents.demand_charge.scenario_mpc:ScenarioMpcAgent",
     "dp": "battenv.agents.demand_charge.dp:DpAgent",
 }
 _DAY = Task(
@@ -26,6 +27,7 @@ _DAY = Task(
     ),
     foresight="battenv.agents.demand_charge.lp:foresight_costs",
     fit=f"{__name__}.fit:fit_site",
+    step_name="half-hour",
 )
 
 register(
