@@ -49,5 +49,6 @@ register(
         summary="A home battery for 30 uncertain days under one monthly peak",
         parameters={"days": 30, "demand_price": 8.919},  # 30 times the day's price
         episodes=100,
+        unlisted_agents=("scenario-mpc",),
     )
 )
