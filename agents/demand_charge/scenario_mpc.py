@@ -69,4 +69,6 @@ class ScenarioMpcAgent(PlanningAgent[ScenarioMpcSettings]):
         return program
 
     def planned_factors(self, expected: Floats) -> Floats:
+        if not self.problem.is_noisy:
+            return expected
         return expected + self._fan[:, : len(expected)]

@@ -21,6 +21,7 @@ _DAY = Task(
     problem=f"{__name__}.problem:DemandCharge",
     agents=_AGENTS,
     reference="dp",
+    unlisted_agents=("scenario-mpc",),
     proofs=(
         "battenv.agents.demand_charge.proofs:PlanProof",
         "battenv.agents.demand_charge.proofs:CutsProof",
@@ -37,6 +38,7 @@ register(
         summary="A home battery under a demand charge, on one known day",
         agents={**_AGENTS, "lp": "battenv.agents.demand_charge.mpc:LpAgent"},
         reference="lp",
+        unlisted_agents=(),
         proofs=(),
         parameters={"known": True, "net_std_kw": 0.0},
     )
@@ -49,6 +51,5 @@ register(
         summary="A home battery for 30 uncertain days under one monthly peak",
         parameters={"days": 30, "demand_price": 8.919},  # 30 times the day's price
         episodes=100,
-        unlisted_agents=("scenario-mpc",),
     )
 )

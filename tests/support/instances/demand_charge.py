@@ -16,6 +16,21 @@ PINNED = {
             "power_kw": 2.0,
         },
     ),
+    "dear exports, which plans search for": (
+        "DemandChargeKnown-v0",
+        {
+            "load_kw": [2.0, 1.0, 0.0, 1.0],
+            "solar_kw": 0.0,
+            "on_peak_steps": [1, 3],
+            "energy_price": [0.2, 0.01, 0.16, 0.24],
+            "export_price": [0.33, 0.3, 0.15, 0.32],
+            "demand_price": 0.5,
+            "capacity_kwh": 1.6,
+            "power_kw": 3.7,
+            "charge_efficiency": 0.66,
+            "step_hours": 1.0,
+        },
+    ),
     "a factor of large variance": (
         "DemandCharge-v0",
         {
