@@ -1,5 +1,6 @@
 """The demand-charge solver's time, memory and accuracy."""
 
+import time
 from collections.abc import Iterator
 
 import gymnasium as gym
@@ -7,8 +8,11 @@ import numpy as np
 from measure import Figure, solve_figure
 
 import battenv
+from battenv.evaluation.rollout import episode_costs
+from battenv.simulation.seeds import episode_seeds
 
 KNOWN_DAYS = 20
+PLANNED_MONTHS = 10
 
 
 def random_known_day(seed: int) -> gym.Env:
@@ -37,3 +41,8 @@ def figures() -> Iterator[Figure]:
     doubled = battenv.make_agent("dp", "DemandCharge-v0", **levels)
     moved = battenv.evaluate(doubled, "DemandCharge-v0", 20_000).score - 1
     yield Figure("Change in `dp`'s score with every axis doubled", f"{moved:+.4f}", "0.002")
+    planner = battenv.make_agent("scenario-mpc", "DemandChargeMonth-v0")
+    started = time.process_time()
+    episode_costs(planner, planner.problem, episode_seeds("tuning", 0, PLANNED_MONTHS))
+    seconds = (time.process_time() - started) / PLANNED_MONTHS
+    yield Figure("`scenario-mpc`, an episode of DemandChargeMonth-v0", f"{seconds:.2f} s")
