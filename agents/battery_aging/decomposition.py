@@ -8,7 +8,6 @@ import numpy as np
 from battenv.agent import SettingsT
 from battenv.arrays import Floats, Keys
 from battenv.certificate import Certificate, Proved, Simulated, bracket
-from battenv.evaluation.rollout import episode_costs
 from battenv.files.store import Arrays
 from battenv.parameters import Parameters, integer
 from battenv.problems.battery_aging.daily import daily_model
@@ -50,7 +49,7 @@ def no_battery_cost(problem: AgingProblem) -> float:
 def demand_luck(problem: AgingProblem, seeds: Keys) -> Floats:
     """A control variate: what each episode costs with no battery, less the exact mean of that."""
     naive = NaiveAgent(problem, Parameters(), Solution())
-    return episode_costs(naive, problem, seeds) - no_battery_cost(problem)
+    return naive.own_costs(seeds) - no_battery_cost(problem)
 
 
 def _is_certain(outcomes: Floats, chances: Floats) -> bool:
@@ -94,7 +93,7 @@ class PriceAgent(PlannedAgent[PriceSettings]):
         solution = Solution(_arrays(lower, levels=levels, tables=tables, table_axis=prices))
         agent = cls(model, settings, solution)
         seeds = episode_seeds("certifying", 0, settings.episodes)
-        costs = episode_costs(agent, model, seeds) - demand_luck(model, seeds)
+        costs = agent.own_costs(seeds) - demand_luck(model, seeds)
         certificate = bracket(
             Proved(lower.bound, "price decomposition"),
             Simulated(costs, "this policy's simulated cost", exhaustive=has_one_outcome(agent)),

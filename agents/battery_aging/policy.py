@@ -9,7 +9,7 @@ from battenv.agent import Agent, SettingsT
 from battenv.arrays import Floats, Keys, Observations
 from battenv.evaluation.rollout import started_batch
 from battenv.files.store import Arrays
-from battenv.jit import inlined, lean_kernel
+from battenv.jit import bind, inlined, lean_kernel
 from battenv.problem import COST, Problem, clip
 from battenv.problems.battery_aging import kernels
 from battenv.problems.battery_aging.daily import BatteryAgingDaily
@@ -183,19 +183,37 @@ class PlannedAgent(Agent[AgingProblem, SettingsT]):
             Each day but the last, when the batch is about to take that day's last step.
         """
         site = self.problem.site
-        steps = len(site.tariff)
+        steps, played = len(site.tariff), 0
+        if self._is_daily:
+            yield from self._daily_evenings(batch, costs)
+            return
+        for day in range(site.days - 1):
+            due = (day + 1) * steps - 1
+            self._play_steps(batch, site, due - played, costs)
+            played = due
+            yield day
+        self._play_steps(batch, site, self.problem.horizon - played, costs)
+
+    def _daily_evenings(self, batch: Batch, costs: Floats) -> Iterator[int]:
+        """Several times quicker than `predict`, whose checks outweigh a day of a small batch."""
+        site = self.problem.site
+        act = bind(_act_daily, site, self.policy, batch.observation, batch.action)
         for day in range(site.days):
-            is_last = day + 1 == site.days
-            if self._is_daily:
-                batch.set_actions(self.predict(batch.observation)[0])
-                batch.advance()
-                costs += batch.outcome[COST]
-            else:
-                played = max(day * steps - 1, 0)
-                due = self.problem.horizon if is_last else (day + 1) * steps - 1
-                self._play_steps(batch, site, due - played, costs)
-            if not is_last:
+            act()
+            batch.action[:] = batch.action.astype(np.float32)  # as `predict` rounds
+            batch.advance()
+            costs += batch.outcome[COST]
+            if day + 1 < site.days:
                 yield day
+
+    def own_costs(self, seeds: Keys) -> Floats:
+        """Each seed's cost on the problem that this agent was made for, by the quickest loop."""
+        costs = self.simulate_costs(self.problem, seeds)
+        if costs is None:
+            costs = np.zeros(len(seeds))
+            for _ in self.evenings(started_batch(self.problem, seeds), costs):
+                pass
+        return costs
 
     def _play_steps(self, batch: Batch, world: Model, steps: int, costs: Floats) -> None:
         buffers = batch.keys, batch.state, batch.action, batch.observation

@@ -20,7 +20,7 @@ from battenv.problems.battery_aging.problem import AgingProblem
 from battenv.simulation.seeds import episode_seeds
 from battenv.solution import Solution
 
-from ..common.tuning import by_mean_cost, combinations, tune_rule
+from ..common.tuning import Rule, combinations, tune_rule
 from ..two_scale import Plan
 from .policy import PlannedAgent
 
@@ -106,9 +106,11 @@ class RuleAgent(PlannedAgent[RuleSettings]):
         )
         if settings.buying_days is None:
             candidates.append({**candidates[0], "buying_days": 0})
-        judge = by_mean_cost(
-            lambda rule: cls(problem, settings, Solution(arrays, rule)), problem, seeds
-        )
+
+        def judge(rules: list[Rule]) -> list[float]:
+            agents = (cls(problem, settings, Solution(arrays, rule)) for rule in rules)
+            return [float(agent.own_costs(seeds).mean()) for agent in agents]
+
         return Solution(arrays, tune_rule(judge, [candidates]))
 
 

@@ -55,6 +55,7 @@ def test_agents_rank_as_their_knowledge_does():
 def test_daily_actions_do_as_well_as_half_hourly_ones(name):
     daily = agent_for(name, DAILY)
     assert daily.simulate_costs(daily.problem, SEEDS) is None
+    assert np.array_equal(daily.own_costs(SEEDS), costs_of(daily))
     tolerance = 1e-12 if name == "naive" else 0.01
     assert costs_of(daily).mean() == pytest.approx(costs_of(agent_for(name)).mean(), rel=tolerance)
 
