@@ -17,16 +17,13 @@ def figures() -> Iterator[Figure]:
     yield solve_figure(PLAIN, "dp")
     yield solve_figure(SELLBACK, "ace-guided")
     yield solve_figure(MARKET, "ace-guided")
-    for env_id, target, paper in (
-        (PLAIN, "1%", "634.90"),
-        (SELLBACK, "1%", "745.39 to 754.35"),
-        (MARKET, "2%", ""),
-    ):
-        agent = battenv.make_agent("reference", env_id)
-        found = agent.certificate
-        bracket = f"{-found.upper:.2f} to {-found.lower:.2f}, {found.relative_gap:.2%}"
-        yield Figure(f"Bracket on the best profit of {env_id}", bracket, target, paper)
-        battenv.evaluate("naive", env_id, 1000)  # fills the cache with the score's scale
+    for env_id, paper in ((PLAIN, "634.90"), (SELLBACK, "745.39 to 754.35"), (MARKET, "")):
+        agent, found = battenv.make_agent("reference", env_id), battenv.certify(env_id)
+        scale = battenv.evaluate("naive", env_id, 1000)  # also fills the cache with it
+        assert found is not None
+        share = (found.upper - found.lower) / (scale.naive - scale.reference)
+        bracket = f"{-found.upper:.2f} to {-found.lower:.2f}, {share:.2%} of the saving"
+        yield Figure(f"Bracket on the best profit of {env_id}", bracket, "2%", paper)
         seconds = best_seconds(partial(battenv.evaluate, agent, env_id, 1000), 1)
         what = f"Evaluating the reference on 1,000 episodes of {env_id}"
         yield Figure(what, f"{seconds:.1f} s", "30 s")

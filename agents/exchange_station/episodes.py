@@ -7,7 +7,7 @@ import numpy as np
 from battenv.agent import Policy
 from battenv.arrays import Floats, Integers, Keys
 from battenv.evaluation.rollout import play
-from battenv.jit import kernel
+from battenv.jit import lean_kernel
 from battenv.noise import episode_keys
 from battenv.problem import COST
 from battenv.problems.exchange_station.kernels import LEVEL, Model, arrivals, price_state
@@ -28,22 +28,21 @@ class Visits(NamedTuple):
     costs: Floats
 
 
-@kernel
-def _draw(model: Model, keys: Keys) -> tuple[Integers, Integers]:
-    stages = len(model.prices)
-    customers = np.empty((len(keys), stages, model.bars), np.int64)
-    prices = np.empty((len(keys), stages), np.int64)
+@lean_kernel
+def _draw(model: Model, keys: Keys, customers: Integers, prices: Integers) -> None:
     for row in range(len(keys)):
         state = -1
-        for stage in range(stages):
+        for stage in range(len(model.prices)):
             state = prices[row, stage] = price_state(model, keys[row], stage, state)
             for level in range(model.bars):
                 customers[row, stage, level] = arrivals(model, keys[row], stage, level)
-    return customers, prices
 
 
 def episode_noise(problem: ExchangeStation, seeds: Keys) -> Noise:
-    return Noise(*_draw(problem.model, episode_keys(seeds)))
+    prices = np.empty((len(seeds), problem.horizon), np.int64)
+    customers = np.empty((*prices.shape, problem.model.bars), np.int64)
+    _draw(problem.model, episode_keys(seeds), customers, prices)
+    return Noise(customers, prices)
 
 
 def visit(policy: Policy, problem: ExchangeStation, seeds: Keys) -> Visits:

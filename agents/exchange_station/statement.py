@@ -57,7 +57,9 @@ def conditional_means(rates: Floats, count_bands: int, mix_bands: int) -> Scenar
     return Scenarios(probabilities, merged @ sums.reshape(-1, bars) / probabilities[:, None])
 
 
-def station_stage(problem: ExchangeStation, stage: int, scenarios: Scenarios) -> ace.Stage:
+def station_stage(
+    problem: ExchangeStation, stage: int, scenarios: Scenarios, unit: float = 1.0
+) -> ace.Stage:
     """The state is the batteries below full; then come those charged, discharged and swapped."""
     model, bars = problem.model, problem.model.bars
     same, above, none = np.eye(bars), np.eye(bars, k=-1), np.zeros((bars, bars))
@@ -71,15 +73,16 @@ def station_stage(problem: ExchangeStation, stage: int, scenarios: Scenarios) ->
     unlimited = np.full((len(scenarios.customers), 2 * bars), np.inf)
     upper = np.hstack([unlimited, scenarios.customers])
     kept = np.repeat([True, True, problem.is_selling, True], bars)
+    expected_customers = float(scenarios.probabilities @ scenarios.customers.sum(axis=1))
     return ace.Stage(
         decisions=len(problem.action_names),
-        cost=cost[:, kept],
+        cost=cost[:, kept] / unit,
         transition=transition[:, kept],
         constraints=constraints[:, kept],
         limits=np.append(np.zeros(bars), model.batteries),
         upper=upper[:, kept[bars:]],
         probabilities=scenarios.probabilities,
-        constant=model.penalty * float(scenarios.probabilities @ scenarios.customers.sum(axis=1)),
+        constant=model.penalty * expected_customers / unit,
     )
 
 
@@ -89,10 +92,13 @@ def stage_scenarios(problem: ExchangeStation, count_bands: int, mix_bands: int) 
     return [distinct[index] for index in of_stage.ravel()]
 
 
-def station_model(problem: ExchangeStation, scenarios: list[Scenarios]) -> ace.Model:
+def station_model(
+    problem: ExchangeStation, scenarios: list[Scenarios], unit: float = 1.0
+) -> ace.Model:
+    """The linear model, with its costs as multiples of `unit`."""
     bars = problem.model.bars
     return ace.Model(
-        [station_stage(problem, stage, demand) for stage, demand in enumerate(scenarios)],
+        [station_stage(problem, stage, demand, unit) for stage, demand in enumerate(scenarios)],
         corners=problem.model.batteries * np.eye(bars + 1, bars, k=-1),
         price_transitions=problem.parameters.transitions,
     )

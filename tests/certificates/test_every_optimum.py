@@ -15,7 +15,6 @@ from battenv.certificate import Certificate
 SEEDS = (0, 1)
 #: Cases that fail until their solver is mended. This table must end up empty.
 KNOWN_FAILURES = {
-    "ExchangeStation-v0, charging and selling at once": "acting nets the two flows",
     "Site-v0 seed 0": "the foresight LP depends on the unit of money",
 }
 

@@ -129,9 +129,5 @@ class ExchangeStation(Problem[StationParameters, kernels.Model, Situation]):
             shares = np.hstack([shares, discharged / np.maximum(idle, 1)])
         return 2.0 * shares - 1.0
 
-    def action_for_flows(self, levels: Integers, flows: Integers) -> Floats:
-        """The same, for the net flow across each boundary between levels: upward if positive."""
-        return self.action_for(levels, flows.clip(min=0), (-flows).clip(min=0))
-
     def plot(self, episode: Episode, figure: "Figure") -> None:
         plot_inventory(self, episode, figure)

@@ -124,15 +124,20 @@ def test_luck_has_mean_zero_and_explains_most_of_the_spread():
     visits = visit(agent, problem, seeds)
     found = luck(problem, agent.envelopes, visits, episode_noise(problem, seeds))
     assert abs(found.mean()) < 3.5 * found.std() / len(seeds) ** 0.5
-    assert (visits.costs - found).std() < 0.4 * visits.costs.std()
+    assert (visits.costs - found).std() < 0.25 * visits.costs.std()
 
 
 def test_fullest_first_loses_on_two_batteries():
     """One lacks a bar and one lacks two; power costs 10 and then nothing; then two customers."""
     problem = problem_with(
-        batteries=2, initial_levels=[0, 1, 1, 0], prices=[10, 0, 0], kwh_per_bar=1, bar_price=0,
-        penalty=1000, arrival_rates=[[0, 0, 0], [0, 0, 0], [2, 0, 0]],
-    )  # fmt: skip
+        batteries=2,
+        initial_levels=[0, 1, 1, 0],
+        prices=[10, 0, 0],
+        kwh_per_bar=1,
+        bar_price=0,
+        penalty=1000,
+        arrival_rates=[[0, 0, 0], [0, 0, 0], [2, 0, 0]],
+    )
     certain = [statement.Scenarios(np.ones(1), row[None]) for row in problem.parameters.stage_rates]
     best = ace.solve(statement.station_model(problem, certain), 1e-3).backup(0, [0, 1, 1])
     assert best.value == pytest.approx(10)
@@ -146,7 +151,7 @@ def test_fullest_first_loses_on_two_batteries():
 
 @pytest.mark.parametrize(("env_id", "profit"), [(PLAIN, 634.90), (SELLBACK, 750.0)])
 def test_published_profits(env_id, profit):
-    certificate = battenv.make_agent("reference", env_id).certificate
+    certificate = battenv.make_agent("ace-guided", env_id).certificate
     assert [-certificate.lower, -certificate.upper] == pytest.approx([profit] * 2, rel=0.01)
     assert certificate.converged
     assert certificate.relative_gap < 0.01

@@ -18,6 +18,20 @@ PINNED = {
             "penalty": 0.0,
         },
     ),
+    "wasting energy at a negative price": (
+        "ExchangeStation-v0",
+        {
+            "batteries": 6,
+            "bars": 2,
+            "kwh_per_bar": 5.0,
+            "initial_levels": [2, 2, 2],
+            "arrival_rates": [0.0, 0.0],
+            "prices": [-0.2, -0.2, -0.2, 0.1],
+            "sellback_share": 0.5,
+            "bar_price": 1.0,
+            "penalty": 5.0,
+        },
+    ),
 }
 
 
