@@ -67,7 +67,7 @@ def freeze(layer: Layer) -> None:
         is_own = switch in vars(layer) or switch in dir(type(layer))
         if is_own and getattr(layer, switch) is True:
             setattr(layer, switch, False)
-    vars(layer).update({name: _frozen(value) for name, value in vars(layer).items()})
+    layer.__dict__.update({name: _frozen(value) for name, value in vars(layer).items()})
 
 
 @contextmanager
