@@ -125,7 +125,7 @@ def bound_and_luck(
         net_factors=cells.nodes[:, 0].copy(),
         tolerance=_SEARCH_TOLERANCE * cost_scale(problem) / problem.horizon,
     )
-    axes: list[Floats] = [lattice.peaks_kw, np.arange(len(charges_kwh)) * lattice.charge_step_kwh]
+    axes = [lattice.peaks_kw, charges_kwh if top_kwh else np.array([0.0, lattice.charge_step_kwh])]
     after = np.zeros((PER_FACTOR + len(law.stds), len(cells.nodes), levels[1], len(charges_kwh)))
     after[PER_PEAK] = model.demand_price
     before, luck = np.empty_like(after), np.zeros(len(paths.costs))

@@ -26,7 +26,8 @@ _NEGLIGIBLE = 1e-30
 def _axis(span: tuple[float, float], std: float, levels: int) -> Floats:
     """Evenly spaced nodes over about this span, with one at zero."""
     spacing = (span[1] - span[0]) / (levels - 1)
-    return std * spacing * (np.arange(levels) + round(span[0] / spacing))
+    places = np.arange(levels, dtype=np.float64) + round(span[0] / spacing)
+    return std * spacing * places
 
 
 def _edges(axis: Floats) -> Floats:
