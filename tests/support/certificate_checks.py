@@ -87,7 +87,8 @@ class Instance:
             costs = self.costs(name, look)
             if self.has_noise:
                 low, high = objective_limits(self.problem, costs, confidence)
-                if not np.ptp(costs):  # Student's limits say nothing of an event that never came
+                # Student's limits say nothing of an event that never came.
+                if np.ptp(costs) <= self.rounding:
                     unseen = -np.log(1 - confidence) / costs.size * self.dearest
                     low, high = low - unseen, high + unseen
             else:
