@@ -6,14 +6,16 @@ State it with `Layout`, `Prices` and `Conditions`. `DispatchProgram` is its line
 
 from .program import DispatchProgram
 from .search import cheapest_dispatch
-from .statement import Conditions, Dispatch, Layout, Prices, Storage
+from .statement import Account, Conditions, Dispatch, Layout, Prices, StepLimits, Storage
 
 __all__ = [
+    "Account",
     "Conditions",
     "Dispatch",
     "DispatchProgram",
     "Layout",
     "Prices",
+    "StepLimits",
     "Storage",
     "cheapest_dispatch",
 ]

@@ -7,6 +7,9 @@ d. Per netting period: imports i. And the peaks p, no lower than they are alread
     subject to  e = retention · previous e + hours (gain · c − loss · d)
                 i ≥ g,  i ≥ 0,  and p ≥ g in the peak's window
 
+Wear is paid on c + d. Power that would be spilled is caught by a variable of its own, which fills
+the store as c does and passes no meter. An `Account` adds its variables and rows.
+
 A negative price pays the program for charging and discharging at once, and a `sell` above `buy`
 for importing and exporting at once. Its value is then only a lower bound. The plan that it gives
 always runs one way in a step: the power that has the same effect on the charge.
@@ -38,14 +41,19 @@ class DispatchProgram:
     def __init__(self, layout: Layout, name: str = "the dispatch program") -> None:
         self.layout, storage = layout, layout.storage
         self._shape = shape = Shape(layout)
-        self._most_in_kw, self._most_out_kw = storage.power_limits_kw(shape.hours)
+        self._most_in_kw, self._most_out_kw = (kw[shape.steps] for kw in layout.power_limits_kw())
         self._lower, self._upper = np.zeros(shape.columns), np.full(shape.columns, np.inf)
         self._upper[shape.charging] = self._most_in_kw
+        caught_kw = np.minimum(self._most_in_kw, layout.spilled_kw[shape.steps])
+        self._upper[shape.charging] -= caught_kw
+        self._upper[shape.catching] = caught_kw[shape.spilling_steps]
         self._upper[shape.discharging] = self._most_out_kw
         self._lower[shape.charge] = storage.lowest_kwh
         self._upper[shape.charge] = storage.highest_kwh
         self._row_lower, self._row_upper = np.zeros(shape.rows), np.zeros(shape.rows)
         self._row_upper[shape.metered_rows] = np.inf
+        if layout.account is not None:
+            self._row_lower[shape.account_rows] = layout.account.lower
         power_kw = max(self._most_in_kw.max(), self._most_out_kw.max())
         self._size_kw = max(power_kw, _LEAST_SHARE_OF_LOAD * layout.load_kw)
         self._program = LinearProgram(name, shape.matrix(), self._size_kw)
@@ -61,8 +69,13 @@ class DispatchProgram:
         self._allows_resale = self._rewards_resale.any()
         self._is_convex = not (self._allows_resale or self._rewards_waste.any())
         self._cost = cost = np.zeros(shape.columns)
-        cost[shape.charging] = self._sell[shape.period_of_step] * shape.hours / layout.scenarios
-        cost[shape.discharging] = -cost[shape.charging]
+        self._grid_cost = self._sell[shape.period_of_step] * shape.hours / layout.scenarios
+        self._wear_cost = prices.wear * shape.hours / layout.scenarios
+        cost[shape.charging] = self._wear_cost + self._grid_cost
+        cost[shape.discharging] = self._wear_cost - self._grid_cost
+        cost[shape.catching] = self._wear_cost[shape.spilling_steps]
+        if prices.account is not None:
+            cost[shape.account] = prices.account
         if prices.holding is not None:
             cost[shape.charge] = -prices.holding[shape.steps] / layout.scenarios
         cost[shape.imports] = spread * shape.period_hours[shape.split_periods]
@@ -82,7 +95,7 @@ class DispatchProgram:
 
     def bound(self, conditions: Conditions) -> float:
         """The program's value, which no plan can beat."""
-        return self._run(conditions, self._upper.copy(), self._row_upper.copy())
+        return self._run(conditions, self._lower, self._upper.copy(), self._row_upper.copy())
 
     def solve(self, conditions: Conditions) -> Dispatch:
         """The program's plan and value. It is exact if 0 ≤ sell ≤ buy, and often otherwise."""
@@ -90,6 +103,9 @@ class DispatchProgram:
         battery_kw, charge_kwh = self._plan()
         if self._is_convex:
             return Dispatch(battery_kw, charge_kwh, bound, bound)
+        if self.layout.account is not None:  # only a solve can tell what the account comes to
+            found = self.solve_along(conditions, battery_kw)
+            return found._replace(bound=self.closed(bound, found.cost))
         cost = self._cost_of(conditions, battery_kw, charge_kwh)
         return Dispatch(battery_kw, charge_kwh, cost, self.closed(bound, cost))
 
@@ -110,15 +126,22 @@ class DispatchProgram:
         """
         shape, upper, row_upper = self._shape, self._upper.copy(), self._row_upper.copy()
         lowest_kw, upper[shape.peaks] = peak_range_kw or (conditions.peaks_kw, np.inf)
-        upper[shape.charging][self._rewards_waste & (battery_kw < 0)] = 0.0
+        # The meter sees charging only once all that would be spilled is caught.
+        lower, spilling = self._lower.copy(), shape.spilling_steps
+        is_drawing = battery_kw >= self.layout.spilled_kw[shape.steps]
+        upper[shape.charging][self._rewards_waste & ~is_drawing] = 0.0
+        catches_all = (self._rewards_waste & is_drawing)[spilling]
+        lower[shape.catching] = np.where(catches_all, upper[shape.catching], 0.0)
         upper[shape.discharging][self._rewards_waste & (battery_kw >= 0)] = 0.0
-        netted_kw = shape.netted @ (conditions.net_kw.ravel() + battery_kw)
+        netted_kw = shape.netted @ (conditions.net_kw.ravel() + self.layout.metered_kw(battery_kw))
         is_importing = netted_kw[shape.split_periods] > 0
         upper[shape.imports][self._rewards_resale & ~is_importing] = 0.0
         row_upper[shape.import_rows][self._rewards_resale & is_importing] = 0.0
-        self._run(conditions._replace(peaks_kw=lowest_kw), upper, row_upper)
+        self._run(conditions._replace(peaks_kw=lowest_kw), lower, upper, row_upper)
         found_kw, charge_kwh = self._plan()
         cost = self._cost_of(conditions, found_kw, charge_kwh)
+        if self.layout.account is not None:
+            cost += float(self._cost[shape.account] @ self._program.values(shape.account))
         return Dispatch(found_kw, charge_kwh, cost, -np.inf)
 
     def peak_shares(self) -> Floats:
@@ -128,8 +151,10 @@ class DispatchProgram:
         np.add.at(shares, (shape.window_ends, shape.window_peaks), np.maximum(row_prices, 0.0))
         return shares
 
-    def _run(self, conditions: Conditions, upper: Floats, row_upper: Floats) -> float:
-        """Solve under these upper bounds. Those of metered rows are counted from the net load."""
+    def _run(
+        self, conditions: Conditions, lower: Floats, upper: Floats, row_upper: Floats
+    ) -> float:
+        """Solve within these bounds. Those of metered rows are counted from the net load."""
         shape, net_kw = self._shape, conditions.net_kw.ravel()
         if self._allows_resale:
             self._limit_resale(net_kw, upper[shape.imports], row_upper[shape.import_rows])
@@ -138,10 +163,10 @@ class DispatchProgram:
         row_lower[shape.first_rows] = row_upper[shape.first_rows] = kept_kwh
         row_lower[shape.metered_rows] += metered_kw
         row_upper[shape.metered_rows] += metered_kw
-        self._lower[shape.peaks] = conditions.peaks_kw
-        self._program.set_bounds(self._lower, upper)
+        lower[shape.peaks] = conditions.peaks_kw
+        self._program.set_bounds(lower, upper)
         self._program.set_row_bounds(row_lower, row_upper)
-        return self._program.solve() + float(self._cost[shape.charging] @ net_kw)
+        return self._program.solve() + float(self._grid_cost @ net_kw)
 
     def _limit_resale(self, net_kw: Floats, imports_kw: Floats, exports_kw: Floats) -> None:
         """Lower the limits on imports and exports to what load and battery can bring about."""
@@ -152,15 +177,17 @@ class DispatchProgram:
 
     def _plan(self) -> tuple[Floats, Floats]:
         storage, shape = self.layout.storage, self._shape
-        values = self._program.values(slice(shape.charge.stop))
+        values = self._program.values(slice(shape.catching.stop))
         gained_kw = storage.gain * values[shape.charging]
+        gained_kw[shape.spilling_steps] += storage.gain * values[shape.catching]
         stored_kw = gained_kw - storage.loss * values[shape.discharging]
         return storage.battery_kw(stored_kw), values[shape.charge]
 
     def _cost_of(self, conditions: Conditions, battery_kw: Floats, charge_kwh: Floats) -> float:
-        shape, grid_kw = self._shape, conditions.net_kw.ravel() + battery_kw
+        shape, grid_kw = self._shape, conditions.net_kw.ravel() + self.layout.metered_kw(battery_kw)
         netted_kw, peaks_kw = shape.netted @ grid_kw, conditions.peaks_kw.astype(np.float64)
         energy = (np.where(netted_kw > 0, self._buy, self._sell) * netted_kw) @ shape.period_hours
+        energy += self._wear_cost @ np.abs(battery_kw)
         counted_kw = np.where(self._counts, shape.windows @ grid_kw, -np.inf)
         np.maximum.at(peaks_kw, shape.window_peaks, counted_kw)
         return float(energy + self.prices.demand @ peaks_kw + self._cost[shape.charge] @ charge_kwh)

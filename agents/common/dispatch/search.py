@@ -58,16 +58,21 @@ class _Box:
 def _step_costs(program: DispatchProgram, net_kw: Floats, box: _Box) -> list[Piecewise] | None:
     """Each step's cost by the energy that it stores, or None if one cannot stay in the box."""
     layout, prices = program.layout, program.prices
-    most_in_kw, most_out_kw = layout.storage.power_limits_kw(layout.hours)
+    most_in_kw, most_out_kw = layout.power_limits_kw()
+    spilled_kw = layout.spilled_kw
     ceiling_kw = np.where(layout.in_window, box.high_kw, np.inf).min(axis=1, initial=np.inf)
-    most_in_kw = np.minimum(most_in_kw, ceiling_kw - net_kw)
-    if (most_in_kw <= -most_out_kw).any():
+    most_in_kw = np.minimum(most_in_kw, ceiling_kw - net_kw + spilled_kw)
+    must_idle = (most_in_kw == 0) & (most_out_kw == 0)
+    if ((most_in_kw <= -most_out_kw) & ~must_idle).any():
         return None
-    kinks_kw = [-most_out_kw, most_in_kw, np.zeros_like(net_kw), -net_kw]
-    kinks_kw.extend(np.where(layout.in_window, box.low_kw - net_kw[:, None], 0.0).T)
+    kinks_kw = [-most_out_kw, most_in_kw, np.zeros_like(net_kw), spilled_kw]
+    balancing_kw = spilled_kw - net_kw
+    kinks_kw.append(balancing_kw)
+    kinks_kw.extend(np.where(layout.in_window, box.low_kw + balancing_kw[:, None], 0.0).T)
     battery_kw = np.sort(np.clip(kinks_kw, -most_out_kw, most_in_kw), axis=0)
-    grid_kw = net_kw + battery_kw
+    grid_kw = net_kw + layout.metered_kw(battery_kw)
     costs = layout.hours * np.where(grid_kw > 0, prices.buy, prices.sell) * grid_kw
+    costs += layout.hours * prices.wear * np.abs(battery_kw)
     costs += (box.shares * np.maximum(grid_kw[..., None] - box.low_kw, 0.0)).sum(axis=2)
     stored_kwh = layout.hours * layout.storage.stored_kw(battery_kw)
     return list(map(through, stored_kwh.T, costs.T))
@@ -92,7 +97,10 @@ def _pass(
     values_after = [Piecewise(last_nodes, np.zeros(2), np.zeros(1))]
     for at in range(len(steps) - 1, 0, -1):
         low, high = retention * storage.lowest_kwh, retention * tops_kwh[at - 1]
-        by_kept = least_sum(steps[at], values_after[-1], low, high)
+        later = values_after[-1]
+        by_kept: Piecewise | None = later._replace(values=later.values + steps[at].values[0])
+        if len(steps[at].nodes) > 1:  # the step has more to choose than idling
+            by_kept = least_sum(steps[at], later, low, high)
         if by_kept is None:
             return None
         if len(by_kept.nodes) > max_pieces:
@@ -130,13 +138,13 @@ def cheapest_dispatch(
         SolverError: If HiGHS fails on a linear program.
     """
     best, layout, prices = program.solve(conditions), program.layout, program.prices
-    if best.is_exact or max_passes == 0:
+    if best.is_exact or max_passes == 0 or layout.account is not None:
         return best
     if not layout.is_stepwise or prices.in_window is not None or prices.holding is not None:
         found = program.solve_along(conditions, best.battery_kw)
         return found._replace(bound=program.closed(best.bound, found.cost))
 
-    most_kw = conditions.net_kw + layout.storage.power_limits_kw(layout.hours)[0]
+    most_kw = conditions.net_kw + layout.power_limits_kw()[0]
     highest_kw = np.where(layout.in_window, most_kw[:, None], conditions.peaks_kw).max(axis=0)
     highest_kw = np.maximum(highest_kw, conditions.peaks_kw)
     boxes = [_Box(best.bound, conditions.peaks_kw, highest_kw, program.peak_shares())]

@@ -48,20 +48,31 @@ class Shape:
         windows, self.window_peaks = np.nonzero(layout.in_window[self.steps[closes]])
         self.window_ends = self.steps[closes][windows]
         self.windows = _period_means(self.hours, closes)[windows]
-        #: The mean power that each of the `metered_rows` sees.
-        self.metered = sparse.vstack([self.netted[self.split_periods], self.windows], format="csr")
+        # `metered` gives the mean power that each of the `metered_rows` sees.
+        metered, account_rows, account_columns = (
+            [self.netted[self.split_periods], self.windows],
+            0,
+            0,
+        )
+        if layout.account is not None:
+            metered.append(layout.account.on_grid)
+            account_rows, account_columns = layout.account.own.shape
+        self.metered = sparse.vstack(metered, format="csr")
+        self.spilling_steps = np.flatnonzero(layout.spilled_kw)
 
         size, imports = len(self.steps), self.split_periods.stop
-        self.charging, self.discharging, self.charge, self.imports, self.peaks = _slices(
-            size, size, size, imports, peaks
+        columns = _slices(
+            size, size, size, len(self.spilling_steps), imports, peaks, account_columns
         )
-        _, self.import_rows, self.peak_rows, self._shared_rows = _slices(
-            size, imports, len(windows), layout.scenarios - 1
+        self.charging, self.discharging, self.charge, self.catching = columns[:4]
+        self.imports, self.peaks, self.account = columns[4:]
+        _, self.import_rows, self.peak_rows, self.account_rows, self._shared_rows = _slices(
+            size, imports, len(windows), account_rows, layout.scenarios - 1
         )
-        self.metered_rows = slice(size, self.peak_rows.stop)
+        self.metered_rows = slice(size, self.account_rows.stop)
         #: The balance of each scenario's first step.
         self.first_rows = slice(0, size, steps)
-        self.rows, self.columns = self._shared_rows.stop, self.peaks.stop
+        self.rows, self.columns = self._shared_rows.stop, self.account.stop
 
     def _ends(self, ends: Flags | None) -> Flags:
         """Flags for the program's steps. The last step ends a period in any case."""
@@ -75,9 +86,11 @@ class Shape:
         charge, balance = column[self.charge], row[: len(self.steps)]
         later, firsts = balance[self.steps > 0], balance[self.first_rows]
         meter, shared = row[self.metered_rows][metered.row], row[self._shared_rows]
+        spilling, account = self.spilling_steps, self._layout.account
         entries: list[tuple[Integers, Integers, Floats | float]] = [
             (balance, charging, -storage.gain * self.hours),
             (balance, discharging, storage.loss * self.hours),
+            (balance[spilling], column[self.catching], -storage.gain * self.hours[spilling]),
             (balance, charge, 1.0),
             (later, charge[later - 1], -storage.retention),
             (meter, charging[metered.col], -metered.data),
@@ -90,6 +103,18 @@ class Shape:
             (shared, charging[firsts[:-1]], -1.0),
             (shared, discharging[firsts[:-1]], 1.0),
         ]
+        if account is not None:
+            own, on_peaks, rows = account.own, account.on_peaks, row[self.account_rows]
+            on_charge = np.flatnonzero(account.on_last_charge)
+            entries += [
+                (rows[own.row], column[self.account][own.col], own.data),
+                (rows[on_peaks.row], column[self.peaks][on_peaks.col], on_peaks.data),
+                (
+                    rows[on_charge],
+                    charge[-1:].repeat(len(on_charge)),
+                    account.on_last_charge[on_charge],
+                ),
+            ]
         rows = np.concatenate([rows for rows, _, _ in entries])
         columns = np.concatenate([columns for _, columns, _ in entries])
         values = np.concatenate([np.full(len(rows), values) for rows, _, values in entries])

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from battenv.arrays import Flags, Floats
 from battenv.problems.battery import Battery
@@ -50,6 +51,28 @@ class Storage(NamedTuple):
         )
 
 
+class StepLimits(NamedTuple):
+    """By step: the most charging and discharging that the site allows."""
+
+    charge_kw: Floats
+    discharge_kw: Floats
+    #: Power that is lost unless the store takes it. The net load is what is left without it.
+    spilled_kw: Floats
+
+
+class Account(NamedTuple):
+    """More variables x ≥ 0, such as credit or billed demand, and the rows that tie them down:
+
+    own · x + on_peaks · peaks + on_last_charge · last charge ≥ lower + on_grid · grid power
+    """
+
+    own: sparse.coo_array
+    on_peaks: sparse.coo_array
+    on_last_charge: Floats
+    lower: Floats
+    on_grid: sparse.coo_array
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     """What stays the same for as long as a program is kept."""
@@ -69,12 +92,36 @@ class Layout:
     settles: Flags | None = None
     #: The steps that end a period whose mean power counts towards peaks. None means each.
     closes_window: Flags | None = None
+    #: Either of these needs there to be one scenario.
+    limits: StepLimits | None = None
+    account: Account | None = None
+
+    def power_limits_kw(self) -> tuple[Floats, Floats]:
+        """The most charging and discharging in each step."""
+        most_in_kw, most_out_kw = self.storage.power_limits_kw(self.hours)
+        if self.limits is None:
+            return most_in_kw, most_out_kw
+        return (
+            np.minimum(most_in_kw, self.limits.charge_kw),
+            np.minimum(most_out_kw, self.limits.discharge_kw),
+        )
+
+    @property
+    def spilled_kw(self) -> Floats:
+        return np.zeros(len(self.hours)) if self.limits is None else self.limits.spilled_kw
+
+    def metered_kw(self, battery_kw: Floats) -> Floats:
+        """The part of the battery's power that passes the meter."""
+        if self.limits is None:
+            return battery_kw
+        return battery_kw - np.clip(battery_kw, 0.0, self.limits.spilled_kw)
 
     @property
     def is_stepwise(self) -> bool:
-        """Whether there is one scenario, and the meter treats each step on its own."""
+        """Whether there is one scenario and no account, and the meter takes each step alone."""
         periods = self.settles, self.closes_window
-        return self.scenarios == 1 and all(ends is None or ends.all() for ends in periods)
+        is_plain = self.scenarios == 1 and self.account is None
+        return is_plain and all(ends is None or ends.all() for ends in periods)
 
 
 class Prices(NamedTuple):
@@ -87,6 +134,10 @@ class Prices(NamedTuple):
     in_window: Flags | None = None
     #: What a kWh in the store is worth after each step.
     holding: Floats | None = None
+    #: Per kWh into the store, and per kWh out of it.
+    wear: float = 0.0
+    #: Of each of the account's variables.
+    account: Floats | None = None
 
 
 class Conditions(NamedTuple):
@@ -104,7 +155,7 @@ class Dispatch(NamedTuple):
     #: By step, one scenario after another. The charge is that after the step.
     battery_kw: Floats
     charge_kwh: Floats
-    #: Of this plan: energy and peaks, less the worth of what is held.
+    #: Of this plan: energy, peaks, wear and account, less the worth of what is held.
     cost: float
     #: No plan costs less.
     bound: float

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import highspy
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from battenv.agents.common.dispatch import (
     DispatchProgram,
     Layout,
     Prices,
+    StepLimits,
     Storage,
     cheapest_dispatch,
 )
@@ -52,7 +55,18 @@ def integer_optimum(layout, prices, conditions, battery_kw=None):
         stored = hours * (storage.gain * put - storage.loss * taken)
         before, charge = charge, highs.addVariable(ub=storage.highest_kwh)
         highs.addConstr(charge == stored + storage.retention * before)
-        grid.append(put - taken + conditions.net_kw[step])
+        highs.changeColCost(put.index, hours * prices.wear)
+        highs.changeColCost(taken.index, hours * prices.wear)
+        caught = 0.0
+        if layout.limits is not None:
+            spilled_kw, catches_all = layout.limits.spilled_kw[step], highs.addBinary()
+            caught = highs.addVariable(ub=spilled_kw)
+            highs.addConstr(put <= layout.limits.charge_kw[step])
+            highs.addConstr(taken <= layout.limits.discharge_kw[step])
+            highs.addConstr(caught <= put)
+            highs.addConstr(caught >= spilled_kw * catches_all)
+            highs.addConstr(put - caught <= big_kw * catches_all)
+        grid.append(put - caught - taken + conditions.net_kw[step])
     for steps in periods(layout.settles):
         bought = highs.addVariable(obj=0.5 * prices.buy[steps[-1]])
         sold, is_buying = highs.addVariable(obj=-0.5 * prices.sell[steps[-1]]), highs.addBinary()
@@ -78,6 +92,26 @@ def cheapest(layout, prices, conditions, max_passes=None):
 @pytest.mark.parametrize("seed", range(30))
 def test_plan_is_the_integer_programs_optimum_at_any_prices(seed):
     case = draw(seed)
+    plan = cheapest(*case)
+    assert plan.is_exact
+    assert plan.cost == pytest.approx(integer_optimum(*case), abs=1e-5)
+    assert plan.cost == pytest.approx(integer_optimum(*case, plan.battery_kw), abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_plan_is_the_optimum_with_wear_bans_and_spilled_power(seed):
+    layout, prices, conditions = draw(seed)
+    net_kw = np.where(np.arange(STEPS) == 3, 0.0, conditions.net_kw - 1)
+    export_kw, import_kw = [0.0, 0.5][seed % 2], [0.0, 9.0][seed // 2 % 2]
+    curtailed_kw = np.maximum(net_kw, -export_kw)
+    limits = StepLimits(
+        (import_kw - net_kw).clip(0), (export_kw + net_kw).clip(0), curtailed_kw - net_kw
+    )
+    case = (
+        replace(layout, limits=limits),
+        prices._replace(wear=0.02),
+        conditions._replace(net_kw=curtailed_kw),
+    )
     plan = cheapest(*case)
     assert plan.is_exact
     assert plan.cost == pytest.approx(integer_optimum(*case), abs=1e-5)
