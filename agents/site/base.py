@@ -31,17 +31,16 @@ class Margins(NamedTuple):
 
 def margins_at(problem: Site, month: int, period_kwh: Floats, peaks_kw: Floats) -> Margins:
     """What a little more energy or peak would cost, at these totals."""
-    rates, periods = problem.terms.rates, len(period_kwh)
-
-    def cost(totals: Floats) -> float:
-        kwh, kw = totals[:periods], totals[periods:]
-        demand = sum(demand_cost(rates, month, slot, kw[slot]) for slot in range(len(kw)))
-        return demand + tiered_energy_cost(rates, month, kwh, kw[:1].sum())
-
-    totals = np.concatenate([period_kwh, peaks_kw])
-    slopes = np.array([cost(totals + _NUDGE * unit) - cost(totals) for unit in np.eye(len(totals))])
-    slopes = slopes.round(9) / _NUDGE
-    return Margins(slopes[:periods], slopes[periods:].clip(0))
+    rates, first_kw = problem.terms.rates, peaks_kw[:1].sum()
+    now = tiered_energy_cost(rates, month, period_kwh, first_kw)
+    more_kwh = period_kwh + _NUDGE * np.eye(len(period_kwh))
+    energy = np.array([tiered_energy_cost(rates, month, kwh, first_kw) - now for kwh in more_kwh])
+    demand = np.zeros(len(peaks_kw))
+    for slot, peak_kw in enumerate(peaks_kw):
+        higher = demand_cost(rates, month, slot, peak_kw + _NUDGE)
+        demand[slot] = higher - demand_cost(rates, month, slot, peak_kw)
+    demand[:1] += tiered_energy_cost(rates, month, period_kwh, first_kw + _NUDGE) - now
+    return Margins(energy / _NUDGE, demand.clip(0) / _NUDGE)
 
 
 @kernel
@@ -59,8 +58,8 @@ def _holds(battery: Battery, net_kw: Floats, charged: Flags, limit_kw: float) ->
 class Outlook:
     """What can be said of the coming intervals from the past ones and the tariff."""
 
-    def __init__(self, problem: Site) -> None:
-        self.problem = problem
+    def __init__(self, problem: Site, battery: Battery | None = None) -> None:
+        self.problem, self._battery = problem, battery or problem.model.battery
         self.margins = cache(self._margins)
         self.holdable_kw = cache(self._holdable_kw)
 
@@ -106,7 +105,7 @@ class Outlook:
             low_kw, levels_kw[slot] = 0.0, net_kw.max(initial=0.0)
             for _ in range(_BISECTIONS):
                 middle_kw = (low_kw + levels_kw[slot]) / 2
-                if _holds(problem.model.battery, net_kw, charge.applies[at], middle_kw):
+                if _holds(self._battery, net_kw, charge.applies[at], middle_kw):
                     levels_kw[slot] = middle_kw
                 else:
                     low_kw = middle_kw

@@ -21,6 +21,7 @@ from ..common.dispatch import (
     Storage,
     cheapest_dispatch,
 )
+from .accounts import Books
 from .base import margins_at
 
 _TIER_ROUNDS = 4
@@ -44,7 +45,13 @@ def _plan(problem: Site, month: int, earlier_kw: Floats, max_passes: int) -> Dis
     net_kw, floors_kw = problem.net_kw[span], problem.model.floors_kw[month]
     grid_kw = net_kw + earlier_kw
     peaks_kw = np.maximum(month_peaks_kw(terms, month, grid_kw)[:-1], floors_kw)
-    margins = margins_at(problem, month, month_totals(terms, month, grid_kw)[1], peaks_kw)
+    period_kwh = month_totals(terms, month, grid_kw)[1]
+    books = Books(terms, range(month, month + 1))
+    if terms.tariff.net_metering:  # energy is priced as an import, and a surplus pays its loss
+        period_kwh = period_kwh.clip(0)
+        books.add_credit(net_kw, problem.model.battery.capacity_kwh, is_carried=False)
+    margins = margins_at(problem, month, period_kwh, peaks_kw)
+    surplus_loss = np.array([terms.rates.surplus_loss[place] for place in books.credit])
     tier = margins.energy[terms.period[span]]
     buy, sell = terms.import_price[span] + tier, terms.export_price[span]
     if terms.tariff.export == "net":
@@ -57,9 +64,10 @@ def _plan(problem: Site, month: int, earlier_kw: Floats, max_passes: int) -> Dis
         has_one_price=np.array_equal(buy, sell),
         settles=terms.settles[span],
         closes_window=terms.closes_window[span],
+        account=books.account(),
     )
     program = DispatchProgram(layout, f"the dispatch of {terms.months[month]}")
-    program.set_prices(Prices(buy, sell, margins.demand))
+    program.set_prices(Prices(buy, sell, margins.demand, account=surplus_loss))
     conditions = Conditions(net_kw, problem.model.initial_kwh, floors_kw)
     return cheapest_dispatch(program, conditions, max_passes)
 

@@ -14,9 +14,7 @@ from battenv.certificate import Certificate
 
 SEEDS = (0, 1)
 #: Cases that fail until their solver is mended. This table must end up empty.
-KNOWN_FAILURES = {
-    "Site-v0 seed 0": "the foresight LP depends on the unit of money",
-}
+KNOWN_FAILURES = {}
 
 
 def cases():
