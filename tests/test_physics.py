@@ -84,6 +84,33 @@ def test_site(parameters, seed, spread):
     assert_battery(*play("Site-v0", parameters | {"times": times}, seed, spread), hours=1.0)
 
 
+@drawn(
+    **BATTERY,
+    load_kw=listed(6, -20, 40).map(lambda kw: np.resize(kw, 96)),
+    wear_per_kwh=between(0, 0.1),
+    reserve_kwh=between(0, 1),
+    initial_kwh=between(0, 1),
+    export_limit_kw=st.none() | between(0, 20),
+    grid_charging=st.booleans(),
+    battery_export=st.booleans(),
+)
+def test_site_with_limits(parameters, seed, spread):
+    shares = {name: parameters[name] for name in ("reserve_kwh", "initial_kwh")}
+    amounts = {name: share * parameters["capacity_kwh"] for name, share in shares.items()}
+    times = pd.date_range("2021-03-30", periods=96, freq="h")
+    given, states, infos = play("Site-v1", parameters | amounts | {"times": times}, seed, spread)
+    battery_kw, grid_kw, curtailed_kw = infos["applied_kw"], infos["grid_kw"], infos["curtailed_kw"]
+    assert_battery(given, states, infos | {"grid_kw": grid_kw - curtailed_kw}, hours=1.0)
+    assert_within(states["charge_kwh"], given.reserve_kwh, given.capacity_kwh)
+    assert infos["wear_cost"] == pytest.approx(given.wear_per_kwh * np.abs(battery_kw))
+    limit_kw = np.inf if given.export_limit_kw is None else given.export_limit_kw
+    assert_within(-grid_kw, -np.inf, limit_kw)
+    assert_within(-grid_kw[curtailed_kw > 1e-7], limit_kw, limit_kw)
+    assert_within(battery_kw[curtailed_kw > 1e-7], 0, np.inf)
+    assert given.grid_charging or (grid_kw[battery_kw > 1e-7] <= 1e-7).all()
+    assert given.battery_export or (grid_kw[battery_kw < -1e-7] >= -1e-7).all()
+
+
 @pytest.mark.parametrize("kind", ["", "Sellback", "Market"])
 @drawn(
     batteries=st.integers(1, 150),

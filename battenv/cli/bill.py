@@ -28,6 +28,15 @@ ExportOption = Annotated[
         metavar="net|net-metering|PRICE", help="What exports earn, in place of the tariff's rule."
     ),
 ]
+ExportPricesOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A series of prices that exports earn.")
+]
+HolidaysOption = Annotated[
+    str | None, typer.Option(metavar="US|DATE[,...]", help="Regions or dates to bill as Sundays.")
+]
+TaxOption = Annotated[
+    float | None, typer.Option(metavar="X", help="On every charge: 1.08 for a tax of 8%.")
+]
 _COLUMNS = {
     "import_kwh": "import kWh",
     "export_kwh": "export kWh",
@@ -39,6 +48,25 @@ _COLUMNS = {
     "minimum_topup": "to minimum",
     "total": "total",
 }
+
+
+def tariff_additions(
+    export: str | None,
+    export_prices: Path | None,
+    holidays: str | None,
+    tax_multiplier: float | None,
+) -> dict[str, object]:
+    """What these flags add to a tariff, for `with_added`."""
+    if export is not None and export_prices is not None:
+        raise InputError("give --export or --export-prices, and not both")
+    added: dict[str, object] = {}
+    if export_prices is not None:
+        added["export_prices"] = export_prices
+    if holidays is not None:
+        added["holidays"] = holidays.split(",")
+    if tax_multiplier is not None:
+        added["tax_multiplier"] = tax_multiplier
+    return added
 
 
 def _print_months(title: str, found: "Bill") -> None:
@@ -59,16 +87,9 @@ def bill(
     files: FilesArgument,
     tariff: Annotated[Path, typer.Option(metavar="FILE", help=TARIFF_HELP)],
     export: ExportOption = None,
-    export_prices: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A series of prices that exports earn.")
-    ] = None,
-    holidays: Annotated[
-        str | None,
-        typer.Option(metavar="US|DATE[,...]", help="Regions or dates to bill as Sundays."),
-    ] = None,
-    tax_multiplier: Annotated[
-        float | None, typer.Option(metavar="X", help="On every charge: 1.08 for a tax of 8%.")
-    ] = None,
+    export_prices: ExportPricesOption = None,
+    holidays: HolidaysOption = None,
+    tax_multiplier: TaxOption = None,
     as_json: JsonOption = False,
     *,
     read_options: "ReadOptions",
@@ -76,15 +97,7 @@ def bill(
     """Work out a meter file's monthly bills under a tariff."""
     from ..tariff import billing, reading
 
-    if export is not None and export_prices is not None:
-        raise InputError("give --export or --export-prices, and not both")
-    added: dict[str, object] = {}
-    if export_prices is not None:
-        added["export_prices"] = export_prices
-    if holidays is not None:
-        added["holidays"] = holidays.split(",")
-    if tax_multiplier is not None:
-        added["tax_multiplier"] = tax_multiplier
+    added = tariff_additions(export, export_prices, holidays, tax_multiplier)
     with gathered_warnings() as price_warnings:
         rates = reading.with_added(reading.read_tariff(tariff), added)
         if export is not None:

@@ -1,28 +1,47 @@
 """`battenv site`."""
 
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..errors import InputError
-from .bill import TARIFF_HELP, ExportOption
+from .bill import (
+    TARIFF_HELP,
+    ExportOption,
+    ExportPricesOption,
+    HolidaysOption,
+    TaxOption,
+    tariff_additions,
+)
 from .common import (
     JsonOption,
     NoCacheOption,
     SchedulerOption,
     SetOption,
+    console,
     parse_assignments,
     parse_value,
     print_json,
     print_lines,
     print_table,
-    working,
+    say,
 )
-from .reading import FilesArgument, print_warnings, read_files, with_read_options
+from .reading import (
+    FilesArgument,
+    files_title,
+    gathered_warnings,
+    print_warnings,
+    read_files,
+    with_read_options,
+)
 
 if TYPE_CHECKING:
-    from ..studies.site import SiteStudy
+    from ..meter import ReadOptions
+    from ..studies.year import Answer, Investment
+    from ..tariff import Tariff
 
 MAX_SIZES = 50
 #: Finer readings are averaged to this, unless the user says otherwise.
@@ -49,54 +68,103 @@ def _sizes(kwh: str | None, kw: str | None, usual_kw: float) -> list[tuple[float
     return [(capacities[at % len(capacities)], powers[at % len(powers)]) for at in range(count)]
 
 
-def _print(study: "SiteStudy") -> None:
-    from ..results.formatting import MISSING
-
-    def cells(row: dict[str, Any]) -> tuple[str, ...]:
-        name = row["agent"] + {"naive": " (no battery)", "foresight": " (a bound)"}.get(
-            row["agent"], ""
-        )
-        share = row["share_of_foresight"]
-        money = (f"{row[key]:z,.2f}" for key in ("cost", "energy", "demand", "saving"))
-        return name, *money, f"{share:z.1%}" if share == share else MISSING, f"{row['cycles']:,.0f}"
-
-    battery, months = study.problem.model.battery, study.months
-    title = (
-        f"{battery.capacity_kwh:g} kWh, {battery.power_kw:g} kW under "
-        f"{study.problem.terms.tariff.name}: test months {months[0]} to {months[-1]}"
-    )
-    headers = "controller", "cost", "energy", "demand", "saving", "of foresight's", "cycles"
-    print_table(title, headers, map(cells, study.rows))
-    print_lines("")
+def _given(values: Mapping[str, object]) -> dict[str, object]:
+    return {name: value for name, value in values.items() if value is not None}
 
 
-def _write(studies: list["SiteStudy"], plot: Path | None, dispatch: Path | None) -> None:
+def _investment(**options: float | None) -> "Investment | None":
+    from ..studies.year import Investment
+
+    given = _given(options)
+    if given and "battery_cost" not in given:
+        raise InputError(f"--{next(iter(given)).replace('_', '-')} needs --battery-cost")
+    rate = options["discount_rate"]
+    if rate is not None and rate >= 1:
+        raise InputError(f"--discount-rate must be a share, such as 0.06 for 6%, got {rate:g}")
+    return Investment.from_values(given) if given else None
+
+
+def _tariff(path: Path | None, added: dict[str, object]) -> "Tariff | None":
+    from ..tariff.reading import read_tariff, with_added
+
+    if path is None and added:
+        raise InputError(f"--{next(iter(added)).replace('_', '-')} needs --tariff")
+    return None if path is None else with_added(read_tariff(path), added)
+
+
+def _check_outputs(inputs: list[Path | None], outputs: list[Path | None]) -> None:
+    """Refuse now what would fail, or do harm, only after the work."""
+    taken = {path.resolve(): "an input" for path in inputs if path is not None}
+    for output in filter(None, outputs):
+        if output.resolve() in taken:
+            raise InputError(f"{output} is {taken[output.resolve()]}, and would be overwritten")
+        if output.is_dir():
+            raise InputError(f"{output} is a folder, and must be a file's name")
+        taken[output.resolve()] = "another output"
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[str, float], None]]:
+    """A bar on a terminal. Elsewhere, a line on standard error as each part begins."""
+    from rich import progress
+
+    errors, said = console(stderr=True), set()
+
+    def say_once(message: str, share: float) -> None:
+        if message not in said:
+            said.add(message)
+            say(f"{share:4.0%} {message}")
+
+    if not errors.is_terminal:
+        yield say_once
+        return
+    words = progress.TextColumn("{task.description}", markup=False)
+    columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
+    with progress.Progress(*columns, words, console=errors, transient=True) as bar:
+        task = bar.add_task("Preparing", total=1.0)
+        yield lambda message, share: bar.update(task, description=message, completed=share)
+
+
+def _print(answer: "Answer") -> None:
+    from ..studies.year import tables
+
+    print_warnings(answer.warnings)
+    shown = [*map(tables.controllers_table, answer.studies), tables.months_table(answer.featured)]
+    if len(answer.studies) > 1:
+        shown.append(tables.sizes_table(answer))
+    for table in shown:
+        print_table(table.title, table.headers, table.rows, table.text_columns)
+        print_lines(*filter(None, [table.footnote]), "")
+    print_lines(*(f"- {note}" for note in answer.notes), "", *answer.verdict)
+
+
+def _write_dispatch(answer: "Answer", path: Path) -> None:
     import pandas as pd
 
     from ..files.store import write_text
+
+    frames = [study.dispatch() for study in answer.studies]
+    if len(frames) > 1:
+        for frame, study in zip(frames, answer.studies, strict=True):
+            frame.insert(0, "power_kw", study.problem.parameters.power_kw)
+            frame.insert(0, "capacity_kwh", study.problem.parameters.capacity_kwh)
+    write_text(path, (pd.concat(frames).round(6) + 0.0).to_csv(lineterminator="\n"))
+
+
+def _write_plot(answer: "Answer", path: Path) -> None:
     from ..simulation.rendering import new_figure, save_figure
+    from ..studies.year.figures import draw_savings
 
-    if dispatch is not None:
-        tables = [study.dispatch() for study in studies]
-        for table, study in zip(tables, studies, strict=True) if len(studies) > 1 else ():
-            table.insert(0, "power_kw", study.problem.parameters.power_kw)
-            table.insert(0, "capacity_kwh", study.problem.parameters.capacity_kwh)
-        write_text(dispatch, (pd.concat(tables).round(4) + 0.0).to_csv(lineterminator="\n"))
-    if plot is not None:
-        save_figure(
-            studies[0].plot() if len(studies) == 1 else _plot_sizes(studies, new_figure()), plot
-        )
+    if len(answer.studies) == 1:
+        save_figure(answer.featured.plot(), path)
+        return
+    figure = new_figure()
+    draw_savings(answer, figure)
+    save_figure(figure, path)
 
 
-def _plot_sizes(studies: list["SiteStudy"], figure: Any) -> Any:
-    axes = figure.subplots()
-    for rows in list(zip(*(study.rows for study in studies), strict=True))[1:]:
-        sizes = [f"{row['battery_kwh']:g} kWh\n{row['battery_kw']:g} kW" for row in rows]
-        label = rows[0]["agent"].replace("$", r"\$")
-        axes.plot(sizes, [row["saving"] for row in rows], marker="o", label=label)
-    axes.set(ylabel="saving over the test months")
-    axes.legend()
-    return figure
+def _option(metavar: str, text: str) -> object:
+    return typer.Option(metavar=metavar, help=text)
 
 
 @with_read_options
@@ -104,14 +172,44 @@ def site(
     files: FilesArgument,
     tariff: Annotated[Path | None, typer.Option(metavar="FILE", help=TARIFF_HELP)] = None,
     battery_kwh: Annotated[
-        str | None, typer.Option(metavar="X[,X...]", help="Capacity; a list sweeps sizes.")
+        str | None, _option("X[,X...]", "Capacity; a list sweeps sizes.")
     ] = None,
-    battery_kw: Annotated[str | None, typer.Option(metavar="Y[,Y...]", help="Power.")] = None,
+    battery_kw: Annotated[str | None, _option("Y[,Y...]", "Power.")] = None,
+    battery_cost: Annotated[
+        float | None, _option("PRICE", "Installed, per kWh. Gives the payback.")
+    ] = None,
+    power_cost: Annotated[float | None, _option("PRICE", "Per kW, on top.")] = None,
+    fixed_cost: Annotated[float | None, _option("PRICE", "For any size, on top.")] = None,
+    life_years: Annotated[
+        float | None, _option("YEARS", "The battery's life; 15 by default.")
+    ] = None,
+    cycle_life: Annotated[
+        float | None, _option("N", "Its life in cycles; 6000 by default.")
+    ] = None,
+    discount_rate: Annotated[float | None, _option("SHARE", "A year; 0.06 by default.")] = None,
+    wear: Annotated[
+        float | None, _option("PRICE", "Per kWh into the battery, and per kWh out.")
+    ] = None,
+    reserve_kwh: Annotated[float | None, _option("X", "Charge that is kept for outages.")] = None,
+    export_limit_kw: Annotated[float | None, _option("Y", "Solar past it is curtailed.")] = None,
+    grid_charging: Annotated[
+        bool, typer.Option(help="Whether it may charge from the grid.")
+    ] = True,
+    battery_export: Annotated[bool, typer.Option(help="Whether the battery may export.")] = True,
+    real_time_prices: Annotated[
+        bool, typer.Option("--real-time-prices", help="A series of prices is not known ahead.")
+    ] = False,
+    publication_hour: Annotated[
+        float | None, _option("HOUR", "When the next day's prices are known; 13 by default.")
+    ] = None,
+    export: ExportOption = None,
+    export_prices: ExportPricesOption = None,
+    holidays: HolidaysOption = None,
+    tax_multiplier: TaxOption = None,
     agents: Annotated[
         list[str] | None,
         typer.Option("--agent", metavar="NAME|DIR|module:object", help="Add a controller."),
     ] = None,
-    export: ExportOption = None,
     test_months: Annotated[
         int | None, typer.Option(help="The last months, kept for testing; by default a third.")
     ] = None,
@@ -119,64 +217,79 @@ def site(
         int, typer.Option(help="Average finer readings to this step.")
     ] = USUAL_STEP_MINUTES,
     assignments: SetOption = None,
+    report: Annotated[Path | None, _option("FILE", "Write the study as one HTML page.")] = None,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the dispatch, or the sizes' savings.")
+        Path | None, _option("FILE", "Draw the peak days, or the sizes' savings.")
     ] = None,
-    dispatch: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the dispatch as CSV.")
-    ] = None,
+    dispatch: Annotated[Path | None, _option("FILE", "Write the dispatch as CSV.")] = None,
     no_cache: NoCacheOption = False,
     scheduler: SchedulerOption = None,
     as_json: JsonOption = False,
     *,
-    read_options: Any,
+    read_options: "ReadOptions",
 ) -> None:
-    """Say what a battery would save at a site, under controllers that could really run."""
+    """Say what a battery would save at a site, whether it pays, and which size is best."""
     from ..parallel import open_executor
-    from ..problems.site.parameters import site_parameters
+    from ..problems.site.parameters import site_parameters, tariff_parameters
     from ..registry import get_task
     from ..simulation.rendering import check_figure_path
-    from ..studies.site import study_site
+    from ..studies.year import Answer, study_sizes
 
     if plot is not None:
         check_figure_path(plot)
-    inputs = [path.resolve() for path in (*files, tariff) if path is not None]
-    for output in (plot, dispatch):
-        if output is not None and output.resolve() in inputs:
-            raise InputError(f"{output} is an input, and would be overwritten")
-    data = read_files(files, read_options).averaged(step_minutes)
-    values = site_parameters(data) | {"tariff": tariff, "test_months": test_months}
-    values |= {"export": export and parse_value(export)} | parse_assignments("--set", assignments)
-    notes, usual_kw = data.notes, float(f"{data.frame['load_kw'].clip(0).max() / 2:.1g}")
-    if tariff is None and "price_per_kwh" not in values:
+    _check_outputs([*files, tariff, export_prices], [report, plot, dispatch])
+    investment = _investment(
+        battery_cost=battery_cost,
+        power_cost=power_cost,
+        fixed_cost=fixed_cost,
+        life_years=life_years,
+        cycle_life=cycle_life,
+        discount_rate=discount_rate,
+    )
+    flagged = {
+        "export": export and parse_value(export),
+        "test_months": test_months,
+        "wear_per_kwh": wear,
+        "reserve_kwh": reserve_kwh,
+        "export_limit_kw": export_limit_kw,
+        "grid_charging": grid_charging,
+        "battery_export": battery_export,
+        "real_time_prices": real_time_prices,
+        "publication_hour": publication_hour,
+    }
+    assigned = parse_assignments("--set", assignments)
+    with gathered_warnings() as price_warnings:
+        rates = _tariff(tariff, tariff_additions(export, export_prices, holidays, tax_multiplier))
+        data = read_files(files, read_options).averaged(step_minutes)
+        values, notes = site_parameters(data), list(data.notes)
+        if rates is not None:
+            values |= tariff_parameters(rates, data, notes)
+    values |= _given(flagged) | assigned
+    warnings = data.warnings + price_warnings
+    if "tariff" not in values and "price_per_kwh" not in values:
         notes.append("no --tariff was given, so the prices are those of a made-up example")
+        warnings.append("the savings are not this site's: give --tariff")
     sizes = _sizes(
         battery_kwh or str(values.get("capacity_kwh", "")),
         battery_kw or str(values.get("power_kw", "")),
-        usual_kw,
+        usual_kw=float(f"{data.frame['load_kw'].clip(0).max() / 2:.1g}"),
     )
-    studies = []
-    with open_executor(scheduler) as executor, working("Running the controllers") as progress:
-        for kwh, kw in sizes:
-            problem = get_task("Site-v0").make_problem(
-                **values | {"capacity_kwh": kwh, "power_kw": kw}
-            )
-            progress(f"Running the controllers with {kwh:g} kWh and {kw:g} kW")
-            studies.append(study_site(problem, agents or (), cache=not no_cache, executor=executor))
-    _write(studies, plot, dispatch)
-    notes = list(dict.fromkeys(notes + [note for study in studies for note in study.notes]))
-    if as_json:
-        rows = [row for study in studies for row in study.rows]
-        print_json(
-            {
-                "test_months": studies[0].months,
-                "rows": rows,
-                "notes": notes,
-                "warnings": data.warnings,
-            }
+    values["capacity_kwh"], values["power_kw"] = sizes[0]
+    problem = get_task("Site-v1").make_problem(**{"split": "test"} | values)
+
+    cluster = nullcontext() if scheduler is None else open_executor(scheduler)
+    with cluster as executor, _progress_bar() as progress:
+        studies = study_sizes(
+            problem, sizes, agents or (), cache=not no_cache, executor=executor, progress=progress
         )
-        return
-    print_warnings(data.warnings)
-    for study in studies:
-        _print(study)
-    print_lines(*(f"- {note}" for note in notes))
+    answer = Answer(studies, investment, notes, warnings)
+    if dispatch is not None:
+        _write_dispatch(answer, dispatch)
+    if plot is not None:
+        _write_plot(answer, plot)
+    if report is not None:
+        answer.write_report(report, files_title(files))
+    if as_json:
+        print_json(answer.to_json())
+    else:
+        _print(answer)

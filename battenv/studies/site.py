@@ -18,9 +18,11 @@ from ..evaluation.stack import Stack, stack_of
 from ..parallel import InlineExecutor, local_executor
 from ..problem import Episode
 from ..problems.site.problem import Site
+from ..problems.site.v1.problem import SiteV1
 from ..registry import load_entry
 from ..simulation.rendering import new_figure
 from ..tariff.billing import billing_notes
+from .year import YearStudy, study_sizes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -151,15 +153,31 @@ def _own_outcome(name: str, problem: Site, cache: bool) -> Outcome:
 
 
 def study_site(
-    env: Any,
-    agents: Mapping[str, Any] | Iterable[Any] = (),
+    env: object,
+    agents: Mapping[str, object] | Iterable[object] = (),
     *,
     cache: bool = True,
     executor: Executor | None = None,
-) -> SiteStudy:
-    """Run the site's controllers, and any `agents` of yours, through a `Site-v0`'s months."""
+) -> SiteStudy | YearStudy:
+    """Run the site's controllers, and any of yours, through a site's months.
+
+    Args:
+        env: A `Site-v1` or a `Site-v0`, with the wrappers that `agents` act through.
+        agents: Anything that `evaluate` takes, in a list or by the name of its row.
+        cache: Whether to read and keep the controllers' solutions.
+        executor: Runs the controllers.
+
+    Returns:
+        For `Site-v1`, a `YearStudy`, whose months run on. For `Site-v0`, a `SiteStudy` of the test
+        months, each on its own.
+
+    Raises:
+        InputError: If `env` is no site, or an agent cannot be loaded.
+    """
     stack = stack_of(env)
     problem = stack.problem
+    if isinstance(problem, SiteV1):
+        return study_sizes(stack, agents=agents, cache=cache, executor=executor)[0]
     if not isinstance(problem, Site):
         raise InputError(f"env must be a Site environment, got {problem.task.id}")
     named = agents.items() if isinstance(agents, Mapping) else ((None, each) for each in agents)

@@ -49,5 +49,17 @@ def readings(start="2021-01-08", days=32):
     }
 
 
-def make(tariff="two peaks", **changes):
-    return gym.make("battenv/Site-v0", **readings() | {"tariff": TARIFFS[tariff]} | changes)
+def make(tariff="two peaks", task="Site-v0", **changes):
+    fields = TARIFFS[tariff] if isinstance(tariff, str) else tariff
+    return gym.make(f"battenv/{task}", **readings() | {"tariff": fields} | changes)
+
+
+def make_v1(tariff="two peaks", **changes):
+    return make(tariff, "Site-v1", **changes)
+
+
+def steady(days=61, start="2025-09-01", load_kw=1.0):
+    """Hours of a constant load."""
+    times = pd.date_range(start, periods=24 * days, freq="h")
+    blank = dict.fromkeys(("solar_kw", "two_way_kw", "price_per_kwh"))
+    return blank | {"times": times, "load_kw": np.full(len(times), load_kw)}

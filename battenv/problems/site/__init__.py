@@ -16,8 +16,28 @@ register(
         },
         reference="stochastic",
         reference_is_optimal=False,
+        step_name="interval",
         foresight="battenv.agents.site.foresight:foresight_costs",
         fit=f"{__name__}.parameters:fit_site",
         unlisted_agents=("scenario-mpc",),
+    )
+)
+
+register(
+    Task(
+        id="battenv/Site-v1",
+        summary="Your own site, with wear, a reserve, limits on exports and day-ahead prices",
+        problem=f"{__name__}.v1.problem:SiteV1",
+        agents={
+            "naive": "battenv.agents.site.v1.agents:NaiveAgent",
+            "rule": "battenv.agents.site.v1.agents:RuleAgent",
+            "mpc": "battenv.agents.site.v1.agents:MpcAgent",
+            "stochastic": "battenv.agents.site.v1.agents:StochasticAgent",
+        },
+        reference="stochastic",
+        reference_is_optimal=False,
+        step_name="interval",
+        foresight="battenv.agents.site.v1.foresight:foresight_costs",
+        fit=f"{__name__}.parameters:fit_site",
     )
 )

@@ -81,7 +81,7 @@ def observe(model: Model, state: Floats, observation: Observations) -> None:
 
 
 @inlined
-def _demand(model: Model, own: Floats, month: int, now: int, grid_kw: float) -> float:
+def added_demand_cost(model: Model, own: Floats, month: int, now: int, grid_kw: float) -> float:
     """What this step adds to the demand charges."""
     own[WINDOW_SUM], own[WINDOW_STEPS] = own[WINDOW_SUM] + grid_kw, own[WINDOW_STEPS] + 1.0
     if not model.table[now, CLOSES_WINDOW]:
@@ -96,7 +96,7 @@ def _demand(model: Model, own: Floats, month: int, now: int, grid_kw: float) -> 
 
 
 @inlined
-def _energy(model: Model, own: Floats, month: int, now: int, grid_kw: float) -> float:
+def added_energy_cost(model: Model, own: Floats, month: int, now: int, grid_kw: float) -> float:
     """What this step adds to the energy charges."""
     table, slots = model.table, model.floors_kw.shape[1]
     own[UNSETTLED] += grid_kw * model.battery.step_hours
@@ -131,8 +131,8 @@ def step(
         requested_kw, net_kw = action[row, 0] * battery.power_kw, model.table[now, NET_KW]
         battery_kw = feasible_kw(battery, own[CHARGE], requested_kw)
         grid_kw, ended = net_kw + battery_kw, now + 1 == end
-        demand = _demand(model, own, month, now, grid_kw)
-        energy = _energy(model, own, month, now, grid_kw)
+        demand = added_demand_cost(model, own, month, now, grid_kw)
+        energy = added_energy_cost(model, own, month, now, grid_kw)
         standing = model.fixed[month] / (end - model.bounds[month])
         if ended and model.minimum[month]:
             standing = max(standing, model.minimum[month] - own[BILL] - energy - demand)

@@ -16,7 +16,7 @@ from ...fitting import Fit
 from ...meter import ReadOptions, SiteData, read_site
 from ...parameters import Parameters, array, check_array, checked, choice, integer, number
 from ...tariff import Tariff, read_tariff, tariff_from
-from ...tariff.billing import price_series
+from ...tariff.prices import export_series, price_series
 from ...tariff.reading import with_export
 from . import example
 
@@ -66,6 +66,22 @@ def site_parameters(site: SiteData) -> dict[str, Any]:
     return {"times": _times("times", site.frame.index), **values}
 
 
+def tariff_parameters(tariff: Tariff, site: SiteData, notes: list[str]) -> dict[str, object]:
+    """The parameters that hold a tariff, with its series of prices on the site's clock."""
+    values: dict[str, object] = {"tariff": tariff.definition}
+    if tariff.prices is not None:
+        values["price_per_kwh"] = check_array("prices", price_series(tariff, site, notes))
+    sold = tariff.export_series
+    if sold is not None and sold.is_utc and site.timezone is not None:
+        on_clock = {
+            "times": site.frame.index.to_numpy("datetime64[s]").astype(str).tolist(),
+            "price_per_kwh": check_array("prices", export_series(tariff, site, notes)).tolist(),
+            "step_minutes": float(site.step_minutes),
+        }
+        values["tariff"] = tariff.definition | {"export_prices": on_clock}
+    return values
+
+
 def fit_site(problem: object, site: SiteData) -> Fit:
     return Fit(site_parameters(site), {})
 
@@ -103,15 +119,16 @@ class SiteParameters(Parameters):
             raise InputError(
                 f"initial_kwh ({self.initial_kwh:g}) exceeds capacity_kwh ({self.capacity_kwh:g})"
             )
-        self._read_data()
+        site = self._read_data()
         self._check_arrays()
-        self._read_tariff()
+        self._read_tariff(site)
         self.made_tariff()
 
-    def _read_data(self) -> None:
+    def _read_data(self) -> SiteData | None:
+        site = None
         if self.data is not None:
-            if not isinstance(self.data, str | os.PathLike) or self.load_kw is not None:
-                raise InputError("data must be a file's name, and cannot go with load_kw")
+            if not isinstance(self.data, str | os.PathLike | list) or self.load_kw is not None:
+                raise InputError("data must name a file or a list of them, without load_kw")
             site = read_site(self.data, self.read_options)
             for name, values in site_parameters(site).items():
                 self._settle(name, check_array(name, values))
@@ -120,6 +137,7 @@ class SiteParameters(Parameters):
             raise InputError("read_options needs data")
         self._settle("data", None)
         self._settle("read_options", None)
+        return site
 
     def _check_arrays(self) -> None:
         given = [n for n in _SERIES if getattr(self, n) is not None]
@@ -145,7 +163,7 @@ class SiteParameters(Parameters):
                 f"times must be evenly spaced but for clock changes, and times[{at + 1}] is not"
             )
 
-    def _read_tariff(self) -> None:
+    def _read_tariff(self, site: SiteData | None) -> None:
         tariff = self.tariff
         if tariff is None:
             return
@@ -153,14 +171,11 @@ class SiteParameters(Parameters):
             tariff = read_tariff(tariff)
         elif not isinstance(tariff, Tariff):
             tariff = tariff_from(tariff)
-        if tariff.prices is not None:
-            notes: list[str] = []
-            self._settle(
-                "price_per_kwh", check_array("prices", price_series(tariff, self.site(), notes))
-            )
-            for note in notes:
-                warnings.warn(note, stacklevel=2)
-        self._settle("tariff", tariff.definition)
+        notes: list[str] = []
+        for name, value in tariff_parameters(tariff, site or self.site(), notes).items():
+            self._settle(name, value)
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
 
     def made_tariff(self) -> Tariff:
         """With none given: the site's own prices if it has any, or else the example's tariff."""

@@ -16,7 +16,7 @@ def plot_dispatch(problem: "Site", episode: Episode, figure: "Figure") -> None:
     """Net load, grid power and each running peak, above the battery's charge."""
     terms, infos, month = problem.terms, episode.infos, int(episode.states["month"][0])
     days = 1 + np.arange(np.diff(terms.bounds)[month] + 1) * terms.step_hours / 24
-    so_far = days[: len(infos["cost"]) + 1]
+    so_far = days[episode.states["step"].astype(np.int64) - terms.bounds[month]]
     power, charge = figure.subplots(2, 1, sharex=True, height_ratios=(3, 1))
     for name, label, color in (("net_load_kw", "net load", "0.7"), ("grid_kw", "grid", "tab:blue")):
         power.stairs(infos[name], so_far, baseline=None, label=label, color=color, linewidth=0.8)

@@ -55,7 +55,7 @@ def _first_test_month(parameters: SiteParameters, months: int) -> int:
     return months - test_months
 
 
-def _listed_prices(terms: Terms) -> tuple[Floats, Floats]:
+def listed_prices(terms: Terms) -> tuple[Floats, Floats]:
     """Each interval's prices for import and export, with tiers at their first price."""
     tiers = terms.rates.energy_tiers
     first = tiers[terms.period, 0, PRICE] if len(tiers) else 0.0
@@ -180,7 +180,7 @@ class Site(Problem[SiteParameters, kernels.Model, Situation]):
     def _shown(self) -> dict[str, Floats]:
         terms, calendar, steps = self.terms, self.calendar, np.arange(len(self.net_kw))
         month = np.repeat(np.arange(len(terms.months)), np.diff(terms.bounds))
-        buy, sell = _listed_prices(terms)
+        buy, sell = listed_prices(terms)
         price_scale = float(np.abs(buy[self._training]).max()) or 1.0
         shown = {
             "month": month / MONTH_SCALE,

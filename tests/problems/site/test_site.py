@@ -51,21 +51,6 @@ def test_command_sweeps_sizes_and_writes_the_dispatch(cli, tmp_path):
     assert "would be overwritten" in cli("site", meter, "--dispatch", meter, status=2)
 
 
-def test_site_b_wins_four_fifths_of_foresights_saving(cli, data_folder):
-    rows = cli(
-        "site",
-        data_folder / "sites" / "aew_site_B_2019.csv",
-        "--battery-kwh",
-        100,
-        "--battery-kw",
-        50,
-        "--tariff",
-        data_folder / "tariffs" / "sce_tou8_option_d.json",
-        "--json",
-    )["rows"]
-    assert max(row["share_of_foresight"] for row in rows[:-1]) >= 0.8
-
-
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

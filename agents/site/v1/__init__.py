@@ -1,0 +1,1 @@
+"""The controllers of `Site-v1`, and its foresight."""

@@ -1,0 +1,89 @@
+"""Trading energy by dynamic programming over the charge and a chain of net loads."""
+
+from typing import NamedTuple
+
+from battenv.arrays import Floats
+from battenv.jit import inlined, lean_kernel
+from battenv.problem import clip
+from battenv.problems.battery import next_charge_kwh, power_to_reach_kw
+from battenv.problems.site.v1.operation import Operation, applied_kw, curtailed_grid_kw
+
+from ...common.interpolation import locate_even
+
+#: Costs are equal within this share of what a full battery costs.
+_TIE = 1e-10
+
+
+class Ahead(NamedTuple):
+    """What is expected of each coming step."""
+
+    buy: Floats
+    sell: Floats
+    #: Steps × the chain's states.
+    net_kw: Floats
+    transition: Floats
+    #: Paid for each kWh that is held after a step. It only decides between equal plans.
+    holding: float
+
+
+@inlined
+def _step_cost(
+    operation: Operation, buy: float, sell: float, net_kw: float, battery_kw: float
+) -> float:
+    grid_kw = curtailed_grid_kw(operation, net_kw, battery_kw)
+    per_hour = buy * max(grid_kw, 0.0) + sell * min(grid_kw, 0.0)
+    return (per_hour + operation.wear_per_kwh * abs(battery_kw)) * operation.battery.step_hours
+
+
+@inlined
+def best_trade(
+    operation: Operation, buy: float, sell: float, net_kw: float, usable_kwh: float, later: Floats
+) -> tuple[float, float]:
+    """The least of a step's cost plus `later` at the charge it leaves, and the power that gives it.
+
+    Both are piecewise linear, so it is enough to try every kink. Of equals, idling comes first.
+    """
+    battery, levels = operation.battery, len(later)
+    cell_kwh = battery.capacity_kwh / (levels - 1)
+    per_kwh, tie = 1.0 / cell_kwh, _TIE * (abs(buy) + abs(sell)) * battery.capacity_kwh
+    lowest_kw = applied_kw(operation, usable_kwh, net_kw, -battery.power_kw)
+    highest_kw = applied_kw(operation, usable_kwh, net_kw, battery.power_kw)
+    least, best_kw = 1e300, 0.0
+    for kink_kw in (0.0, -net_kw, -net_kw - operation.export_limit_kw, lowest_kw, highest_kw):
+        battery_kw = clip(kink_kw, lowest_kw, highest_kw)
+        reached_kwh = next_charge_kwh(battery, usable_kwh, battery_kw)
+        cell, share = locate_even(levels, reached_kwh * per_kwh)
+        cost = _step_cost(operation, buy, sell, net_kw, battery_kw)
+        cost += later[cell] + share * (later[cell + 1] - later[cell])
+        if cost < least - tie:
+            least, best_kw = cost, battery_kw
+    first = int(next_charge_kwh(battery, usable_kwh, lowest_kw) * per_kwh) + 1
+    last = min(int(next_charge_kwh(battery, usable_kwh, highest_kw) * per_kwh), levels - 1)
+    for level in range(first, last + 1):
+        battery_kw = power_to_reach_kw(battery, usable_kwh, level * cell_kwh)
+        cost = _step_cost(operation, buy, sell, net_kw, battery_kw) + later[level]
+        if cost < least - tie:
+            least, best_kw = cost, battery_kw
+    return least, best_kw
+
+
+@lean_kernel
+def back_up(operation: Operation, ahead: Ahead, before: Floats, values: Floats) -> None:
+    """Fill zeroed `values[step, state, level]` with the cost that is expected after each step.
+
+    `before` is room for one step's states × levels.
+    """
+    states, levels = before.shape
+    cell_kwh = operation.battery.capacity_kwh / (levels - 1)
+    for step in range(len(values) - 1, 0, -1):
+        buy, sell = ahead.buy[step], ahead.sell[step]
+        for state in range(states):
+            net_kw, later = ahead.net_kw[step, state], values[step, state]
+            for level in range(levels):
+                least, _ = best_trade(operation, buy, sell, net_kw, level * cell_kwh, later)
+                before[state, level] = least - ahead.holding * level * cell_kwh
+        for state in range(states):
+            for following in range(states):
+                chance = ahead.transition[state, following]
+                for level in range(levels):
+                    values[step - 1, state, level] += chance * before[following, level]

@@ -1,0 +1,34 @@
+"""Choosing a controller by what each would have cost in earlier months."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...arrays import Floats
+
+#: In order of preference, as long as the months before say nothing clear.
+CANDIDATES = ("stochastic", "rule", "mpc", "naive")
+BACKTEST_MONTHS = 12
+
+
+def backtest_months(month: int) -> slice:
+    """The months by which `month`'s controller is chosen. The record's first has no history."""
+    return slice(max(month - BACKTEST_MONTHS, 1 if month > 1 else 0), month)
+
+
+def leader(costs: Mapping[str, Floats], month: int) -> str:
+    """The controller for a month, from the monthly costs of those before it.
+
+    A few peaks decide a month, so a lead counts only if it exceeds its standard error. Of those
+    with such a lead over the preferred one, the cheapest is taken.
+    """
+    preferred, *others = (name for name in CANDIDATES if name in costs)
+    months, chosen, largest = backtest_months(month), preferred, 0.0
+    for name in others:
+        leads = costs[preferred][months] - costs[name][months]
+        if len(leads) < 2:
+            continue
+        rounding = 1e-9 * np.abs(costs[preferred][months]).max()
+        if leads.mean() > max(leads.std(ddof=1) / np.sqrt(len(leads)), largest, rounding):
+            chosen, largest = name, leads.mean()
+    return chosen
