@@ -200,4 +200,5 @@ def certify(
     """
     solvers = Solvers(problem_of(env), True, executor or local_executor())
     with nullcontext() if cache else scratch_cache():
-        return with_proofs(solvers.agent("reference").solution, solvers).certificate
+        own = solvers.agent("reference").solution.certificate  # its tables may be large
+        return proved_certificate(own, solvers)
