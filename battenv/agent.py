@@ -113,7 +113,20 @@ class Agent(ABC, Generic[ProblemT, SettingsT]):
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Observations, Any]:
-        """Stable-Baselines3's call, for one observation or a batch."""
+        """Choose actions, as a model of Stable-Baselines3 does.
+
+        Args:
+            observation: One, or a batch with one in each row.
+            state: Is handed back as it is.
+            episode_start: Is ignored.
+            deterministic: Is ignored.
+
+        Returns:
+            The action, or one for each row, and `state`.
+
+        Raises:
+            InputError: If an observation has the wrong shape, or lies outside its space.
+        """
         actions = self.act(self.as_batch(observation))
         return self.as_given(actions, observation), state
 
@@ -180,7 +193,23 @@ def solution_key(name: str, problem: Problem, settings: dict[str, Any]) -> str:
 def make_agent(
     name: str, env: Any, *, cache: bool = True, executor: Executor | None = None, **settings: Any
 ) -> Agent:
-    """The solved agent `name` for an environment or id. Other keywords are the agent's settings."""
+    """Build one of a task's own agents, solving or tuning it first if it needs that.
+
+    Args:
+        name: `naive`, `random`, `rule`, `reference`, or another agent on the problem's page.
+        env: An environment, single or vector, or a task's id.
+        cache: Whether to read and keep the solution.
+        executor: Runs the solver's parallel work; by default, local processes.
+        **settings: The agent's own, which the problem's page lists.
+
+    Returns:
+        The agent, with Stable-Baselines3's `predict` and its solver's `certificate`.
+
+    Raises:
+        InputError: If the name or a setting is unknown, a setting is out of range, or the problem
+            is past the solver's limits.
+        SolverError: If the solver fails.
+    """
     problem = problem_of(env)
     agent_type, checked = _agent_type(name, problem, settings)
 

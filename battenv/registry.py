@@ -67,7 +67,17 @@ class Task:
         return [*self.agent_entries, "reference"]
 
     def make_problem(self, /, **parameters: object) -> "Problem":
-        """The task's problem, with these parameters in place of the defaults."""
+        """Build the task's problem.
+
+        Args:
+            **parameters: In place of the defaults, as for `gym.make`.
+
+        Returns:
+            The problem, which every function here takes in place of an environment.
+
+        Raises:
+            InputError: If a parameter is unknown or out of range.
+        """
         problem_type = load_entry(self.problem)
         values = {**self.parameters, **parameters}
         problem: Problem = problem_type(self, problem_type.parameters_type.from_values(values))
@@ -78,7 +88,14 @@ _TASKS: dict[str, Task] = {}
 
 
 def register(task: Task) -> None:
-    """Add a task to battenv and to Gymnasium."""
+    """Add a task to battenv and to Gymnasium.
+
+    Args:
+        task: Its id then works with `gym.make`, `gym.make_vec` and every function here.
+
+    Raises:
+        InputError: If the id is taken, or the task's agents lack `naive` or its reference.
+    """
     if task.id in _TASKS:
         raise InputError(f"task {task.id!r} is registered already")
     for name in ("naive", task.reference):
@@ -97,12 +114,27 @@ def register(task: Task) -> None:
 
 
 def tasks() -> list[Task]:
-    """Every registered task."""
+    """List the tasks.
+
+    Returns:
+        Every registered task, in the order of registration.
+    """
     return list(_TASKS.values())
 
 
 def get_task(env_id: str) -> Task:
-    """The task with this id, with or without its namespace or a `module:` prefix."""
+    """Find a task by its id.
+
+    Args:
+        env_id: Such as "DemandCharge-v0" or "battenv/DemandCharge-v0". With a `module:` prefix,
+            that module is imported first, so that it can register the task.
+
+    Returns:
+        The task's entry in the registry.
+
+    Raises:
+        InputError: If there is no such task or module.
+    """
     module, _, name = env_id.rpartition(":")
     if module:
         load_entry(f"{module}:__name__")

@@ -7,7 +7,16 @@ from .stage import Stage
 
 
 def inventory_example(stages: int = 10) -> Model:
-    """Order at 2 a unit; then pay 4 for each unit short and 0.2 for each left over."""
+    """Yu's inventory problem.
+
+    Order at 2 a unit; then pay 4 for each unit short and 0.2 for each left over.
+
+    Args:
+        stages: The number of periods.
+
+    Returns:
+        The model, whose one state is the stock.
+    """
     demands = np.arange(0.05, 10.0, 0.1)
     # The variables are stock, order, shortage and surplus.
     stage = Stage(

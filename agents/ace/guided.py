@@ -181,6 +181,10 @@ def solve_guided(
             there, with more `max_rounds` if it likes.
         on_round: Called with each round's number and the mean error that it met.
 
+    Returns:
+        Each stage's envelope. It lies below the cost to go everywhere, and close where the paths
+        went.
+
     Raises:
         InputError: For a bad setting, or a checkpoint of another model or other settings.
         SolverError: If a stage's program has no optimum.

@@ -78,6 +78,9 @@ def solve(
             meet the tolerance or have spent the budget, and goes on from there.
         on_stage: Called with each stage's number and envelope, once it is solved.
 
+    Returns:
+        Each stage's envelope, which gives a policy and bounds on the optimal cost.
+
     Raises:
         InputError: For a bad setting, no corners, or too many states to partition.
         SolverError: If a stage's program has no optimum.

@@ -261,7 +261,19 @@ class _Combined(_Linear):
 
 
 def combine(function: Function, *parts: Objective, grids: object = None) -> Objective:
-    """`function(*parts)`. A part with additive terms gains a running total, on its `grids[i]`."""
+    """Make one objective of several.
+
+    Args:
+        function: Takes the value of each part, and gives the objective's.
+        *parts: The objectives. One with additive terms gains a running total in the state.
+        grids: For each part, the grid of that total, or None to let the solver choose it.
+
+    Returns:
+        The objective `function(*parts)`.
+
+    Raises:
+        InputError: If a part is no objective, or `grids` does not list one for each.
+    """
     if not parts or not all(isinstance(part, Objective) for part in parts):
         raise InputError("parts must be one or more objectives")
     grids = [None] * len(parts) if grids is None else grids

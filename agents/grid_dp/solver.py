@@ -157,8 +157,18 @@ def _estimate(problem: ControlProblem, fine: _Pass) -> Certificate:
 def solve(problem: ControlProblem, memory_levels: int = 65) -> GridSolution:
     """Solve by backward induction on the augmented state.
 
-    A memory without a grid gets a node for each value that it can take at a stage, or
-    `memory_levels` evenly spaced nodes if there are more values than that.
+    Args:
+        problem: The dynamics, the objective and the grids.
+        memory_levels: A memory without a grid gets a node for each value that it can take at a
+            stage, or so many evenly spaced nodes if there are more values than that.
+
+    Returns:
+        The policy, its `value` at the initial state, and a `certificate`. That is `exact` if every
+        move lands on a node and every action was tried, and otherwise `estimated`.
+
+    Raises:
+        InputError: If an argument is out of range, or the grids need too much memory.
+        SolverError: If no policy from the initial state is feasible.
     """
     if not isinstance(problem, ControlProblem):
         raise InputError("problem must be a ControlProblem")

@@ -26,7 +26,15 @@ class Points(NamedTuple):
 
 
 def on_grid(axes: Sequence[Floats], points: Floats) -> Points:
-    """Rows of coordinates as `Points`, for multilinear interpolation with nodes in C order."""
+    """Place points on a grid, for multilinear interpolation.
+
+    Args:
+        axes: The rising nodes of each dimension. The grid's nodes are numbered in C order.
+        points: A row of coordinates for each. One beyond an end is moved to that end.
+
+    Returns:
+        The nodes around each point, and their weights.
+    """
     return Points(*corners(axes, np.reshape(points, (len(points), len(axes)))))
 
 
@@ -56,5 +64,8 @@ def below_at(table: Floats, points: Points, limits: Floats) -> Floats:
         table: The function at the nodes, as paths × nodes.
         points: The other vertices, the same for every path.
         limits: The function there, as paths × points.
+
+    Returns:
+        The lowered table, as paths × nodes.
     """
     return _lowered(table, points.nodes, points.weights, limits)

@@ -33,7 +33,15 @@ def _check_chances(chances: Floats) -> None:
 
 
 def drawn_weights(nodes: Floats, drawn: Floats) -> Floats:
-    """The weights, as paths × nodes, that interpolate at each draw. Beyond an end, all is on it."""
+    """The weights that interpolate at each draw.
+
+    Args:
+        nodes: Of the noise, rising.
+        drawn: The value that each path met.
+
+    Returns:
+        The weights, as paths × nodes. A draw beyond an end has all its weight on that end.
+    """
     points, weights = on_grid([nodes], drawn), np.zeros((len(drawn), len(nodes)))
     np.put_along_axis(weights, points.nodes, points.weights, axis=1)
     return weights
@@ -50,6 +58,9 @@ def expected_weights(nodes: Floats, centres: Floats, shocks: Sequence[Shock]) ->
         centres: For each path, the part of the next draw that is known a stage earlier.
         shocks: The law of the rest, as a mixture.
 
+    Returns:
+        The mean weights, as paths × nodes.
+
     Raises:
         InputError: If the chances do not sum to 1.
     """
@@ -64,12 +75,15 @@ def expected_weights(nodes: Floats, centres: Floats, shocks: Sequence[Shock]) ->
 
 
 def atom_penalty(values: Floats, chances: Floats, drawn: Integers) -> Floats:
-    """The penalty, as paths × nodes, for a noise with a few outcomes and no memory.
+    """The penalty for a noise with a few outcomes and no memory.
 
     Args:
         values: The cost to go once each outcome is seen, as outcomes × nodes.
         chances: Of each outcome.
         drawn: The outcome that each path met.
+
+    Returns:
+        The drawn outcome's values less their mean, as paths × nodes.
 
     Raises:
         InputError: If the chances do not sum to 1.

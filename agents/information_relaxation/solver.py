@@ -128,6 +128,10 @@ def solve(problem: SampledProblem, visited: Sequence[Points], costs: Floats) -> 
         visited: For each stage, the state that a policy starts it from on each of those paths.
         costs: That policy's total cost on each path.
 
+    Returns:
+        For each path, the relaxed cost, and the policy's cost and penalties. Its `certificate`
+        turns them into a bracket.
+
     Raises:
         InputError: If there is no stage, or a table is not paths × nodes.
         SolverError: If a value is not finite.

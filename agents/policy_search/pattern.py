@@ -63,9 +63,17 @@ class Run:
 def pattern_search(
     objective: Callable[[Floats], Floats], starts: Floats, settings: PatternSettings
 ) -> list[Run]:
-    """Minimise from each row of `starts`. `objective` gives the value of each row of its argument.
+    """Minimise a function without derivatives, from several starts.
 
     The starts advance together, so that one call holds every poll that can run in parallel.
+
+    Args:
+        objective: Gives the value of each row of its argument.
+        starts: A point in each row.
+        settings: The steps, and when to stop.
+
+    Returns:
+        A run for each start, with its best point, its values, and whether it converged.
     """
     runs = [
         Run(start, [float(value)], np.full(2 * start.size, settings.initial_step))

@@ -34,6 +34,8 @@ class Simulator(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class SearchSettings(PatternSettings):
+    """The spline, the starts and the paths of a search, with the pattern search's settings."""
+
     #: The level of non-stationarity: each weight has tau + 1 knots, and 0 holds it constant.
     tau: int = integer(3, at_least=0, at_most=10_000)
     lowest_weight: float = number(-2.0)
@@ -63,6 +65,8 @@ class SearchSettings(PatternSettings):
 @dataclass(frozen=True)
 class SearchResult:
     #: θ of the chosen start, as steps × basis functions.
+    """The weights that a search chose, and the run from each start."""
+
     weights: Floats
     #: Every start's search; a run's `point` holds its knots.
     runs: list[Run]
@@ -191,6 +195,9 @@ def search_policy(
         level: Of the CVaR or the VaR.
         executor: Runs the polls of all starts, by default on the local cores. The result does not
             depend on it.
+
+    Returns:
+        The best weights, and the record of the search.
 
     Raises:
         InputError: For a bad setting, or a search that would not fit in memory.

@@ -7,7 +7,15 @@ from battenv.arrays import Floats
 
 
 def spline_matrix(steps: int, tau: int) -> Floats:
-    """The map from τ + 1 evenly spaced knots to a natural cubic spline's value at each step."""
+    """The linear map from evenly spaced knots to a natural cubic spline through them.
+
+    Args:
+        steps: The spline is read at steps 0 to `steps` − 1, which the knots span.
+        tau: There are τ + 1 knots. With 0, the spline is constant.
+
+    Returns:
+        The matrix, as steps × knots.
+    """
     if tau == 0:
         return np.ones((steps, 1))
     knot_steps = np.linspace(0, steps - 1, tau + 1)

@@ -99,7 +99,16 @@ def intraday_tables(
     solve_day: Callable[[int, int], ArrayLike],
     executor: Executor | None = None,
 ) -> Floats:
-    """`solve_day(periodicity_class, kind)` for every pair, one job each, stacked on two axes."""
+    """Solve the day of each periodicity class for each kind of asset, one job each.
+
+    Args:
+        problem: Gives the classes and the kinds.
+        solve_day: Takes a class and a kind, and gives a row with a value for each price or budget.
+        executor: Runs the jobs; by default, this process.
+
+    Returns:
+        The rows, by class and kind, as `solve_by_price` and `solve_by_resource` take them.
+    """
     submit, kinds = (executor or InlineExecutor()).submit, range(len(problem.full_stock))
     jobs = [
         [submit(solve_day, day_class, kind) for kind in kinds]

@@ -41,6 +41,8 @@ class Plan(NamedTuple):
 @dataclass(frozen=True)
 class Decomposition:
     #: On the optimal expected cost from the start.
+    """A bound on the optimal cost, and the plan that comes with it."""
+
     bound: float
     plan: Plan
     #: Bounds on the value, in that day's money, by `value_days`, kind and `stock_shares`.
@@ -59,13 +61,33 @@ def next_sample(plan: Plan, kind: int, stock: float) -> int:
 
 @inlined
 def planned_signal(plan: Plan, day: int, kind: int, stock: float) -> float:
-    """The price for a day that starts with this stock: that of the next sample."""
+    """The price of stock for a day. Compiled code may call it.
+
+    Args:
+        plan: From `solve_by_price`.
+        day: Counted from 0.
+        kind: Of the asset in use.
+        stock: What is left of it, in the morning.
+
+    Returns:
+        The price at the next sampled stock.
+    """
     return plan.signal_codes[day, kind, next_sample(plan, kind, stock)] * plan.signal_unit[kind]
 
 
 @inlined
 def planned_budget(plan: Plan, day: int, kind: int, stock: float) -> float:
-    """The budget for a day that starts with this stock, of which only whole units count."""
+    """The most stock that a day may use. Compiled code may call it.
+
+    Args:
+        plan: From `solve_by_resource`.
+        day: Counted from 0.
+        kind: Of the asset in use.
+        stock: What is left of it, in the morning. Only whole units count.
+
+    Returns:
+        The budget, which is never more than the stock.
+    """
     unit = plan.signal_unit[kind]
     whole = math.floor((stock + STOCK_ROUNDING * plan.full_stock[kind]) / unit) * unit
     return min(planned_signal(plan, day, kind, whole), whole)
@@ -73,7 +95,18 @@ def planned_budget(plan: Plan, day: int, kind: int, stock: float) -> float:
 
 @inlined
 def planned_renewal(plan: Plan, day: int, offer: int, kind: int, stock: float) -> int:
-    """The kind to buy at the end of a day, or -1 to keep the asset."""
+    """What to buy at the end of a day. Compiled code may call it.
+
+    Args:
+        plan: From either solver.
+        day: Counted from 0.
+        offer: The number of the offer that was drawn.
+        kind: Of the asset in use.
+        stock: What is left of it.
+
+    Returns:
+        The kind to buy, or -1 to keep the asset.
+    """
     return plan.kind_to_buy[day, offer] if stock <= plan.renew_below[day, offer, kind] else KEEP
 
 

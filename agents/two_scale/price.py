@@ -202,6 +202,9 @@ def solve_by_price(
         samples: Stocks at which the plan and the values are held.
         snapshots: The most days, evenly spread, whose values are returned.
 
+    Returns:
+        The bound, the plan, and the values on the days of the snapshots.
+
     Raises:
         InputError: If an argument is out of range, or the grids need too much memory.
     """

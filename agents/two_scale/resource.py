@@ -139,6 +139,9 @@ def solve_by_resource(
         tables: By class, kind and number of units: at least Q.
         samples: Stocks at which the plan and the values are held.
 
+    Returns:
+        The bound, the plan, and the values on some days.
+
     Raises:
         InputError: If an argument is out of range, or the unit needs too much memory.
     """

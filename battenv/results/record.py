@@ -252,7 +252,17 @@ def _result_files(path: Path) -> Iterator[Path]:
 
 
 def load_results(path: store.PathLike) -> list[Result]:
-    """The result in a file, or those in a folder or in its subfolder `results`."""
+    """Read stored results.
+
+    Args:
+        path: A result's file, a folder of them, or a folder with them in its subfolder `results`.
+
+    Returns:
+        The results, in the order of their files' names, as `leaderboard` takes them.
+
+    Raises:
+        InputError: If there is none, or a file is damaged or from a later release.
+    """
     return [Result.load(file) for file in _result_files(Path(path))]
 
 

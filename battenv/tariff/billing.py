@@ -32,6 +32,8 @@ __all__ = [
 
 @dataclass(frozen=True)
 class Bill:
+    """A site's bill under a tariff, month by month."""
+
     months: tuple[MonthBill, ...]
     #: What was assumed, and what the tariff has that is not in the bill.
     notes: list[str]
