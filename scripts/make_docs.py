@@ -6,9 +6,11 @@ It fills what lies between `<!-- generated: KIND ARGUMENTS -->` and `<!-- end --
 where KIND is a key of `BLOCKS`. A test fails when a page is stale.
 """
 
+import inspect
 import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 import typer.main
@@ -32,8 +34,10 @@ def board() -> battenv.Leaderboard:
 
 
 def standard_tables(names: Sequence[str] = ()) -> list[Table]:
+    """The named tasks' tables, or all. A task that has no published results is left out."""
     tables = {table.name: table for table in board().tables if table.is_standard}
-    return [tables[name] for name in names or tables]
+    wanted = [battenv.get_task(name).name for name in names or tables]
+    return [tables[name] for name in wanted if name in tables]
 
 
 def row_of(table: Table, agent: str) -> Row | None:
@@ -97,6 +101,19 @@ def headline(*names: str) -> str:
         for table in standard_tables(names)
     )
     return markdown((*headers, "Assisted `ppo`"), rows, text_columns=2)
+
+
+def glance(*names: str) -> str:
+    """Some tasks' sizes and references, to open their problem's page."""
+    optima = {table.name: optimum(table) for table in standard_tables(names)}
+    rows = []
+    for task in map(battenv.get_task, names):
+        problem = task.make_problem()
+        about = f"`{task.name}`", task.summary, f"`{task.reference}`", optima.get(task.name, "")
+        sizes = problem.horizon, len(problem.observation_names), len(problem.action_names)
+        rows.append((*about, *(f"{size:,}" for size in sizes)))
+    headers = "Task", "What it is", "Reference", "Optimum", "Steps", "Observations", "Actions"
+    return markdown(headers, rows, text_columns=4)
 
 
 def brackets(*names: str) -> str:
@@ -188,6 +205,18 @@ def across_tasks() -> str:
     return markdown(("Agent", "Track", mean, "95% interval", "Chance of beating `rule`"), rows, 2)
 
 
+def public_names(module_name: str) -> str:
+    """A module's functions and classes, for those who read the Python reference as Markdown."""
+    module = import_module(module_name)
+    members = {name: getattr(module, name) for name in module.__all__}
+    rows = (
+        (f"`{name}`", " ".join((member.__doc__ or "").split("\n\n")[0].replace("|", "/").split()))
+        for name, member in members.items()
+        if inspect.isclass(member) or inspect.isroutine(member)
+    )
+    return markdown(("Name", "Summary"), rows, text_columns=2)
+
+
 def commands() -> str:
     """Every command's help. The meter reader's options, which most share, stand once at the end."""
     sections, shared = [], {}
@@ -222,7 +251,9 @@ BLOCKS: dict[str, Callable[..., str]] = {
     "brackets": brackets,
     "budgets": budgets,
     "commands": commands,
+    "glance": glance,
     "headline": headline,
+    "names": public_names,
     "proved": proved,
     "scores": scores,
     "track": track,
