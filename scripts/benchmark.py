@@ -66,9 +66,9 @@ def print_stepping(prefix: str) -> None:
 
 
 def print_figures(figures: Iterator[Figure]) -> None:
-    print("\n| What | Measured | Target | Paper (another machine) |\n|---|--:|--:|--:|")
+    print("\n| What | Measured | Paper (another machine) |\n|---|--:|--:|")
     for row in figures:
-        print(f"| {row.what} | {row.measured} | {row.target} | {row.paper} |", flush=True)
+        print(f"| {row.what} | {row.measured} | {row.paper} |", flush=True)
 
 
 def main(parts: list[str]) -> None:

@@ -42,7 +42,7 @@ def _both_decompositions() -> Figure:
     seconds, gib = json.loads(output)
     measured = f"{seconds:.1f} s, {gib:.2f} GiB"
     what = f"`price` and `resource` on {FULL}, with certificates and workers"
-    return Figure(what, measured, "60 s, 1 GB", "2,494 s + 2,024 s")
+    return Figure(what, measured, paper="2,494 s + 2,024 s")
 
 
 def _gaps(env_id: str, names: tuple[str, ...], episodes: int) -> Iterator[Figure]:
@@ -70,7 +70,6 @@ def _gaps(env_id: str, names: tuple[str, ...], episodes: int) -> Iterator[Figure
             f"{env_id}: `{name}`, and its gap to the lower bound",
             f"{costs.mean():,.0f} ± {error:,.0f}: {gap / bracket.lower:.2%} of the cost, "
             f"{gap / (unaided - bracket.lower):.1%} of the saving",
-            "1% of the cost" if is_full and name == "price" else "",
         )
 
 
@@ -92,7 +91,7 @@ def _simulation(name: str, paper: str) -> Figure:
     agent, seeds = battenv.make_agent(name, FULL), episode_seeds("evaluation", 0, 32)
     seconds = best_seconds(partial(episode_costs, agent, agent.problem, seeds)) / len(seeds)
     what = f"One twenty-year scenario under `{name}`, in a batch of 32"
-    return Figure(what, f"{1000 * seconds:.0f} ms", "50 ms", paper)
+    return Figure(what, f"{1000 * seconds:.0f} ms", paper=paper)
 
 
 def _scaling() -> Figure:
@@ -102,7 +101,7 @@ def _scaling() -> Figure:
         solve = partial(price_decomposition, problem, BoundSettings(), InlineExecutor())
         times.append(f"{best_seconds(solve, 1):.1f}")
     what = "Price decomposition for 10, 20 and 40 years, on one core"
-    return Figure(what, f"{', '.join(times)} s", "linear")
+    return Figure(what, f"{', '.join(times)} s")
 
 
 def figures() -> Iterator[Figure]:

@@ -14,7 +14,7 @@ from battenv.simulation.seeds import episode_seeds
 
 ONE, FIELD = "Borehole-v0", "BoreholeField-v0"
 SETTINGS = {"order 2 affine": (2, 1), "order 4 affine": (4, 1), "order 4 quadratic": (4, 2)}
-GOALS = {ONE: ("10 s; 2%; 0.5%", "25.23 s"), FIELD: ("5 min; 3%; 1%", "28.24 min")}
+PAPERS_TIMES = {ONE: "25.23 s", FIELD: "28.24 min"}
 PLANNED_YEARS = 20
 
 
@@ -40,5 +40,5 @@ def figures() -> Iterator[Figure]:
             yield Figure(
                 f"`moment-ddp`, {name}, on {env_id}: time; bracket; cost above {peer}",
                 f"{seconds:.1f} s, {peak_gib:.2f} GiB; {gap:.2%}; {excess:.2%}",
-                *(GOALS[env_id] if cut_degree == 2 else ()),
+                paper=PAPERS_TIMES[env_id] if cut_degree == 2 else "",
             )

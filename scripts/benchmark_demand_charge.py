@@ -32,15 +32,15 @@ def random_known_day(seed: int) -> gym.Env:
 
 def figures() -> Iterator[Figure]:
     battenv.make_agent("dp", "DemandCharge-v0", cache=False)  # compiles
-    yield solve_figure("DemandCharge-v0", "dp", "3 s")
-    yield solve_figure("DemandChargeMonth-v0", "dp", "60 s, 2 GB")
+    yield solve_figure("DemandCharge-v0", "dp")
+    yield solve_figure("DemandChargeMonth-v0", "dp")
     worst = min(battenv.evaluate("dp", random_known_day(seed)).score for seed in range(KNOWN_DAYS))
     what = f"`dp` short of the LP's saving, worst of {KNOWN_DAYS} random known days"
-    yield Figure(what, f"{1 - worst:.2%}", "0.5%")
+    yield Figure(what, f"{1 - worst:.2%}")
     levels = {"charge_levels": 81, "peak_levels": 81, "factor_levels": 61}
     doubled = battenv.make_agent("dp", "DemandCharge-v0", **levels)
     moved = battenv.evaluate(doubled, "DemandCharge-v0", 20_000).score - 1
-    yield Figure("Change in `dp`'s score with every axis doubled", f"{moved:+.4f}", "0.002")
+    yield Figure("Change in `dp`'s score with every axis doubled", f"{moved:+.4f}")
     planner = battenv.make_agent("scenario-mpc", "DemandChargeMonth-v0")
     started = time.process_time()
     episode_costs(planner, planner.problem, episode_seeds("tuning", 0, PLANNED_MONTHS))

@@ -12,8 +12,8 @@ PLAIN, SELLBACK, MARKET = (f"ExchangeStation{kind}-v0" for kind in ("", "Sellbac
 
 def figures() -> Iterator[Figure]:
     battenv.make_agent("ace-guided", PLAIN, cache=False)  # compiles
-    yield solve_figure(PLAIN, "ace-guided", "15 s")
-    yield solve_figure(PLAIN, "ace", "120 s")
+    yield solve_figure(PLAIN, "ace-guided")
+    yield solve_figure(PLAIN, "ace")
     yield solve_figure(PLAIN, "dp")
     yield solve_figure(SELLBACK, "ace-guided")
     yield solve_figure(MARKET, "ace-guided")
@@ -23,7 +23,7 @@ def figures() -> Iterator[Figure]:
         assert found is not None
         share = (found.upper - found.lower) / (scale.naive - scale.reference)
         bracket = f"{-found.upper:.2f} to {-found.lower:.2f}, {share:.2%} of the saving"
-        yield Figure(f"Bracket on the best profit of {env_id}", bracket, "2%", paper)
+        yield Figure(f"Bracket on the best profit of {env_id}", bracket, paper=paper)
         seconds = best_seconds(partial(battenv.evaluate, agent, env_id, 1000), 1)
         what = f"Evaluating the reference on 1,000 episodes of {env_id}"
-        yield Figure(what, f"{seconds:.1f} s", "30 s")
+        yield Figure(what, f"{seconds:.1f} s")

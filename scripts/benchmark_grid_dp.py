@@ -65,7 +65,7 @@ def against_quantecon() -> Iterator[Figure]:
     seconds = best_seconds(lambda: backward_induction(model, HORIZON))
     yield Figure(f"{what}: QuantEcon, set-up excluded", f"{seconds:.2f} s")
     difference = np.abs(our_values() + backward_induction(model, HORIZON)[0][:-1]).max()
-    yield Figure("Largest difference between their values", f"{difference:.0e}", "under 1e-8")
+    yield Figure("Largest difference between their values", f"{difference:.0e}")
 
 
 def figures() -> Iterator[Figure]:
@@ -75,7 +75,6 @@ def figures() -> Iterator[Figure]:
     yield Figure(
         "Example (28), 81 levels: grid value, policy's cost, time",
         f"{solution.value:.3f}, {solution.rollout().costs[0]:.3f}, {seconds:.1f} s",
-        "74.767 to three figures",
-        "three figures at 200 levels",
+        paper="74.767, to three figures at 200 levels",
     )
     yield from against_quantecon()

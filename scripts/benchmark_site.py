@@ -38,12 +38,12 @@ def site_b(data: Path) -> Figure:
     rows = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)["rows"]
     best = max(row["share_of_foresight"] for row in rows[:-1])
     what = "`battenv site` on AEW's site B under SCE's TOU-8: time; share of foresight's saving"
-    return Figure(what, f"{time.perf_counter() - started:.0f} s; {best:.1%}", "120 s; 80%")
+    return Figure(what, f"{time.perf_counter() - started:.0f} s; {best:.1%}")
 
 
 def figures() -> Iterator[Figure]:
     one_year, ten_years = reading_seconds(1, 15), reading_seconds(10, 15)
-    yield Figure("Reading ten years at 15 minutes", f"{ten_years:.2f} s", "5 s")
-    yield Figure("Reading time, ten years over one", f"{ten_years / one_year:.1f}×", "linear")
+    yield Figure("Reading ten years at 15 minutes", f"{ten_years:.2f} s")
+    yield Figure("Reading time, ten years over one", f"{ten_years / one_year:.1f}×")
     if data := os.environ.get("BATTENV_DATA"):
         yield site_b(Path(data))

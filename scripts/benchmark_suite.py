@@ -48,13 +48,13 @@ def seconds_from_empty_caches(program: str, env_id: str) -> float:
 def first_steps() -> Iterator[Figure]:
     for task in battenv.tasks():
         seconds = seconds_from_empty_caches(FIRST_STEP, task.id)
-        yield Figure(f"First step of {task.name}, from empty caches", f"{seconds:.1f} s", "4 s")
+        yield Figure(f"First step of {task.name}, from empty caches", f"{seconds:.1f} s")
 
 
 def first_scores() -> Iterator[Figure]:
     for task in battenv.tasks():
         seconds = seconds_from_empty_caches(FIRST_SCORE, task.id)
-        yield Figure(f"First score on {task.name}, from empty caches", f"{seconds:.1f} s", "30 s")
+        yield Figure(f"First score on {task.name}, from empty caches", f"{seconds:.1f} s")
 
 
 def episode_seconds(env_id: str, num_envs: int, **parameters: int) -> float:
@@ -105,9 +105,9 @@ def regret_variance() -> Iterator[Figure]:
 
 def figures() -> Iterator[Figure]:
     help_seconds = command_seconds(str(Path(sys.executable).with_name("battenv")), "--help")
-    yield Figure("`battenv --help`", f"{help_seconds:.2f} s", "0.5 s")
+    yield Figure("`battenv --help`", f"{help_seconds:.2f} s")
     first_step = command_seconds(sys.executable, "-c", FIRST_STEP, DAY)
-    yield Figure("From starting Python to a first step", f"{first_step:.2f} s", "1.5 s")
+    yield Figure("From starting Python to a first step", f"{first_step:.2f} s")
     yield from first_steps()
     yield from first_scores()
     yield from growth()

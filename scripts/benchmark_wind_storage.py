@@ -67,12 +67,12 @@ def timings() -> Iterator[Figure]:
     simulator, seeds = ThresholdSimulator(problem_for("cvar")), SEEDS[:10_000]
     weights = np.full((1, 168, 1), 1.2)
     seconds = best_seconds(lambda: statistic("cvar", simulator.costs(weights, seeds), LEVEL), 20)
-    yield Figure("One CVaR objective on 10,000 weeks", f"{seconds * 1e3:.1f} ms", "5 ms", "1,149 s")
+    yield Figure("One CVaR objective on 10,000 weeks", f"{seconds * 1e3:.1f} ms", paper="1,149 s")
     yield solve_figure(
-        TASKS["cvar"], "policy-search", "20 s", "over 86,340 s on a tenth of the weeks"
+        TASKS["cvar"], "policy-search", paper="over 86,340 s on a tenth of the weeks"
     )
-    yield solve_figure(TASKS["mean"], "dp", "5 s")
-    yield solve_figure(TASKS["cvar"], "cvar-dp", "120 s, 2 GB")
+    yield solve_figure(TASKS["mean"], "dp")
+    yield solve_figure(TASKS["cvar"], "cvar-dp")
     yield solve_figure(TASKS["var"], "var-dp")
 
 
@@ -80,7 +80,7 @@ def ideal_device() -> Iterator[Figure]:
     problem = problem_for("mean", **IDEAL)
     exact = battenv.make_agent("closed-form", problem).certificate.lower
     by_dp = battenv.make_agent("dp", problem).solution.facts["expected_cost"]
-    yield Figure("Ideal device: closed form, and `dp`", f"{exact:,.0f}; {by_dp:,.0f}", "agree")
+    yield Figure("Ideal device: closed form, and `dp`", f"{exact:,.0f}; {by_dp:,.0f}")
     thetas = [
         battenv.make_agent("policy-search", problem, tau=3, start_knots=[start]).theta
         for start in PAPERS_STARTS
@@ -91,7 +91,7 @@ def ideal_device() -> Iterator[Figure]:
     for start, theta, costs in zip(PAPERS_STARTS, thetas, found, strict=True):
         share, spread = costs.mean() / best.mean(), np.abs(theta[:-1] - 1).max()
         measured = f"{share:.2%} of θ = 1's value; θ within {spread:.3f} of 1"
-        yield Figure(f"Ideal device: search from {start}", measured, "100%")
+        yield Figure(f"Ideal device: search from {start}", measured)
 
 
 def risk_table(objective: Objective) -> Iterator[Figure]:
@@ -128,7 +128,7 @@ def risk_table(objective: Objective) -> Iterator[Figure]:
         best_search = every_search[statistic(objective, every_search, LEVEL).argmin()]
         for rival, sample in (("`dp`", costs["dp"]), ("the best searched policy", best_search)):
             measured = gain(objective, costs[reference], sample)
-            yield Figure(f"Gain in {title} of `{reference}` on {rival}", measured, "at least 0")
+            yield Figure(f"Gain in {title} of `{reference}` on {rival}", measured)
 
 
 def figures() -> Iterator[Figure]:

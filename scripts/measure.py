@@ -5,7 +5,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 _SOLVE = """
@@ -23,9 +23,8 @@ class Figure:
 
     what: str
     measured: str
-    target: str = ""
     #: The paper's own figure, from another machine.
-    paper: str = ""
+    paper: str = field(default="", kw_only=True)
 
 
 def best_seconds(work: Callable[[], Any], repeats: int = 3) -> float:
@@ -46,6 +45,6 @@ def solve_cost(env_id: str, agent: str, **settings: Any) -> tuple[float, float]:
     return seconds, peak_gib
 
 
-def solve_figure(env_id: str, agent: str, target: str = "", paper: str = "") -> Figure:
+def solve_figure(env_id: str, agent: str, *, paper: str = "") -> Figure:
     seconds, peak_gib = solve_cost(env_id, agent)
-    return Figure(f"`{agent}` on {env_id}", f"{seconds:.1f} s, {peak_gib:.2f} GiB", target, paper)
+    return Figure(f"`{agent}` on {env_id}", f"{seconds:.1f} s, {peak_gib:.2f} GiB", paper=paper)

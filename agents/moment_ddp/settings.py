@@ -8,9 +8,9 @@ from battenv.parameters import Parameters, flag, integer, number
 
 @dataclass(frozen=True, eq=False)
 class Settings(Parameters):
-    #: The highest degree of a moment: the paper's 2k.
     """The order of the relaxation, the degree of the cuts, and when to stop."""
 
+    #: The highest degree of a moment: the paper's 2k.
     order: int = integer(4, at_least=2, at_most=20)
     cut_degree: int = integer(2, at_least=1, at_most=20)
     convex: bool = flag(False)

@@ -64,9 +64,9 @@ class SearchSettings(PatternSettings):
 
 @dataclass(frozen=True)
 class SearchResult:
-    #: θ of the chosen start, as steps × basis functions.
     """The weights that a search chose, and the run from each start."""
 
+    #: θ of the chosen start, as steps × basis functions.
     weights: Floats
     #: Every start's search; a run's `point` holds its knots.
     runs: list[Run]

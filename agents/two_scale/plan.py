@@ -40,9 +40,9 @@ class Plan(NamedTuple):
 
 @dataclass(frozen=True)
 class Decomposition:
-    #: On the optimal expected cost from the start.
     """A bound on the optimal cost, and the plan that comes with it."""
 
+    #: On the optimal expected cost from the start.
     bound: float
     plan: Plan
     #: Bounds on the value, in that day's money, by `value_days`, kind and `stock_shares`.
