@@ -7,6 +7,7 @@ where KIND is a key of `BLOCKS`. A test fails when a page is stale.
 """
 
 import inspect
+import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
@@ -80,9 +81,10 @@ def proved() -> str:
         for table in tables
         if (certificate := table.setup.certificate) and certificate.is_proof
     ]
+    widest_percent = math.ceil(1000 * max(shares)) / 10
     return (
-        f"For {len(shares)} of the {len(tables)} tasks, the optimum is proved to lie within "
-        f"{100 * max(shares):.1f}% of the saving or less, at 99% confidence where a side is "
+        f"For {len(shares)} of the {len(tables)} tasks, the optimum is proved to lie in a bracket "
+        f"no wider than {widest_percent:.1f}% of the saving, at 99% confidence where a side is "
         f"simulated. On the other {len(tables) - len(shares)}, the reference is the best known."
     )
 
