@@ -23,7 +23,9 @@ def list_tasks(as_json: JsonOption = False) -> None:
         (
             task.name,
             task.summary,
-            ", ".join(name + "*" * (name == task.reference) for name in task.agent_entries),
+            ", ".join(
+                f"{name}*" if name == task.reference else name for name in task.agent_entries
+            ),
         )
         for task in tasks()
     )

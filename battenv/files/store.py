@@ -22,7 +22,7 @@ from ..errors import InputError
 from ..parameters import MAX_SOLVER_BYTES, plain
 from ..version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_JSON_BYTES = 256 * 2**20
 _HEADER = "header.json"
 _ABANDONED_AFTER_SECONDS = 3600

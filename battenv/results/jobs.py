@@ -92,7 +92,8 @@ class BaselineJob(Job):
             seed=self.training_seed,
             **self.settings,
         )
-        return Outcome(self._measured(player_of(folder, self.stack)))
+        player = player_of(folder, self.stack)
+        return Outcome(self._measured(replace(player, spec=None)))  # its command names no folder
 
 
 @dataclass(frozen=True, eq=False)
