@@ -4,13 +4,18 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from battenv.arrays import Floats
+from battenv.errors import InputError
+from battenv.parameters import check_array
 
-from . import simplex
+from .convex import spread
 from .envelope import Planes
 from .program import Backup, Program, StageProgram, Tangents
+from .simplex import solve_groups
 from .stage import FullStage
+from .tableau import BLOCK, Answers, Family, Singles, new_work
 
 #: Stands for an infinite limit. An answer that comes near it is left to HiGHS.
 _FAR = 1e5
@@ -34,12 +39,12 @@ class Responses(NamedTuple):
     slopes: Floats
 
 
-def _blocks(future: Planes) -> simplex.Singles:
+def _blocks(future: Planes) -> Singles:
     count, states = future.slopes.shape
-    planes = np.zeros((-(-count // simplex.BLOCK) * simplex.BLOCK, states + 1), dtype=np.float32)
+    planes = np.zeros((-(-count // BLOCK) * BLOCK, states + 1), dtype=np.float32)
     planes[:count, :states], planes[:count, states] = future.slopes, future.intercepts
     planes[count:, states] = _NEVER_HIGHEST
-    return np.ascontiguousarray(planes.reshape(-1, simplex.BLOCK, states + 1).transpose(0, 2, 1))
+    return np.ascontiguousarray(planes.reshape(-1, BLOCK, states + 1).transpose(0, 2, 1))
 
 
 class RecourseProgram(Program):
@@ -66,7 +71,7 @@ class RecourseProgram(Program):
         rows = np.vstack([own_part, np.vstack([-unit, unit])[kept]])
         columns, column_rows = np.nonzero(rows.T)
         states, variables = np.nonzero(stage.transition[:, size:])
-        self._program = simplex.Program(
+        self._family = Family(
             cost=cost,
             rows=rows,
             column_starts=np.searchsorted(columns, np.arange(len(cost) + 1)),
@@ -99,25 +104,25 @@ class RecourseProgram(Program):
 
         `limits` and `shifts` broadcast to states × LPs × their own length.
         """
-        stage, size, program = self._stage, self._size, self._program
+        stage, size, family = self._stage, self._size, self._family
         shape, constraints = (len(states), limits.shape[-2]), len(stage.constraints)
-        sides = np.empty((*shape, len(program.rows)))
+        sides = np.empty((*shape, len(family.rows)))
         sides[..., :constraints] = limits - (states @ stage.constraints[:, :size].T)[:, None]
         sides[..., constraints:] = self._bounds[: shape[1]]
         unlimited = np.isinf(sides)
         sides[unlimited] = np.copysign(_FAR, sides[unlimited])
         offsets = (states @ stage.transition[:, :size].T)[:, None] + shifts
-        answers = simplex.Answers(
+        answers = Answers(
             solved=np.zeros(shape, dtype=bool),
-            x=np.zeros((*shape, len(program.cost))),
+            x=np.zeros((*shape, len(family.cost))),
             row_prices=np.zeros(sides.shape),
             future_slopes=np.zeros(offsets.shape),
-            uses=np.zeros(len(program.intercepts)),
+            uses=np.zeros(len(family.intercepts)),
         )
-        simplex.solve_groups(program, simplex.new_work(program), sides, offsets, answers)
+        solve_groups(family, new_work(family), sides, offsets, answers)
 
         recourse, state_cost = answers.x[..., :-1], self._cost[:size]
-        costs = recourse @ program.cost[:-1] + (states @ state_cost)[:, None] + stage.constant
+        costs = recourse @ family.cost[:-1] + (states @ state_cost)[:, None] + stage.constant
         slopes = state_cost + answers.future_slopes @ stage.transition[:, :size]
         slopes += answers.row_prices[..., :constraints] @ stage.constraints[:, :size]
         next_states = offsets + recourse @ stage.transition[:, size:].T
@@ -137,11 +142,28 @@ class RecourseProgram(Program):
         return found, answers.uses
 
     def _batches(self, count: int, members: int) -> list[slice]:
-        size = max(_NUMBERS_PER_CALL // (members * len(self._program.rows)), 1)
+        size = max(_NUMBERS_PER_CALL // (members * len(self._family.rows)), 1)
         return [slice(first, first + size) for first in range(0, count, size)]
 
-    def respond(self, states: Floats, limits: Floats, shifts: Floats) -> Responses:
-        """The best recourse at each state, once its row of limits and of shifts is known."""
+    def respond(self, states: ArrayLike, limits: ArrayLike, shifts: ArrayLike) -> Responses:
+        """The best recourse at each state, in a scenario that need not be one of the stage's.
+
+        Args:
+            states: One in each row.
+            limits: Of the stage's constraints, for each state. The variables' own bounds are those
+                of the stage's first scenario.
+            shifts: Of the transition, for each state.
+
+        Raises:
+            InputError: If a shape does not fit the stage.
+            SolverError: If an LP has no optimum.
+        """
+        states = check_array("states", states, ndim=2)
+        if not len(states) or states.shape[1] != self._size:
+            raise InputError(f"states must be rows of {self._size} numbers, got {states.shape}")
+        constraints = len(self._stage.constraints)
+        limits = spread("limits", limits, (len(states), constraints), infinite=True)
+        shifts = spread("shifts", shifts, states.shape)
         parts = [
             self._solve(states[rows], limits[rows, None], shifts[rows, None])[0]
             for rows in self._batches(len(states), 1)

@@ -119,3 +119,14 @@ def test_rounds_resume_from_a_checkpoint_to_the_same_envelopes(tmp_path):
         solve(9, checkpoint=path, select=False)
     with pytest.raises(InputError, match="without corners"):
         ace.solve(tank(True), 0.1)
+
+
+def test_a_response_to_any_scenario():
+    last_week = ace.Solution.empty(tank(True)).recourse_program(5)
+    found = last_week.respond([[1.0], [0.5]], limits=[[-2.5], [-5.0]], shifts=0)
+    assert found.recourse == pytest.approx(np.array([[1.5, 0, 0], [3, 1.5, 0]]))
+    assert found.costs == pytest.approx([0.1 + 1.5 * 4, 0.05 + 3 * 4 + 1.5 * 10])
+    with pytest.raises(InputError, match="shifts"):
+        last_week.respond([[1.0]], limits=0, shifts=[0, 0])
+    with pytest.raises(InputError, match="compiled=True"):
+        ace.Solution.empty(tank(False)).recourse_program(5)
