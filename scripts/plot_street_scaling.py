@@ -1,4 +1,4 @@
-"""Draw the street's pictures: an episode, and the bracket, solve and rule from 1 to 64 homes.
+"""Draw docs/images/street-scaling.png: the bracket, the solve and the rule, from 1 to 64 homes.
 
 Usage: python scripts/plot_street_scaling.py
 
@@ -17,14 +17,14 @@ import battenv
 from battenv.agent import solution_key
 from battenv.agents.street.enveloping import GuidedAgent, GuidedSettings
 from battenv.agents.street.shipped import shipped_solution
-from battenv.evaluation.rollout import episode_costs, record_episode
+from battenv.evaluation.rollout import episode_costs
 from battenv.problems.street.problem import street_of
 from battenv.simulation.seeds import episode_seeds
 from battenv.solution import cached_solution
 
 HOMES = (1, 2, 4, 8, 16, 32, 64)
 EPISODES = 1000
-IMAGES = Path(__file__).parent.parent / "docs" / "images"
+PICTURE = Path(__file__).parent.parent / "docs" / "images" / "street-scaling.png"
 
 
 class Point(NamedTuple):
@@ -51,14 +51,7 @@ def measure(homes: int) -> Point:
     return point
 
 
-def draw_episode() -> None:
-    street = street_of("Street-v0")
-    figure = Figure(figsize=(8, 4.5), layout="constrained")
-    street.plot(record_episode(battenv.make_agent("reference", street), street, seed=0), figure)
-    figure.savefig(IMAGES / "street.png", dpi=100)
-
-
-def draw_scaling() -> None:
+def main() -> None:
     points = [measure(homes) for homes in HOMES]
     figure = Figure(figsize=(10, 3), layout="constrained")
     width, time, rule = figure.subplots(1, 3, sharex=True)
@@ -73,9 +66,8 @@ def draw_scaling() -> None:
         axes.set_xticks(HOMES, map(str, HOMES))
         axes.set_xticks([], minor=True)
         axes.grid(alpha=0.3)
-    figure.savefig(IMAGES / "street-scaling.png", dpi=100)
+    figure.savefig(PICTURE, dpi=100)
 
 
 if __name__ == "__main__":
-    draw_episode()
-    draw_scaling()
+    main()

@@ -43,7 +43,7 @@ _CRITIC_ROUNDS, _CRITIC_PATHS = 4, 12
 class GuidedSettings(Parameters):
     #: On a fresh path's errors, summed over the hours, as a share of what foresight saves.
     tolerance: float = number(0.015, at_least=0)
-    #: None is 80, or fewer beyond 32 homes so that a solve takes no longer.
+    #: None is 80, or fewer beyond 32 homes so that a solve takes minutes.
     max_rounds: int | None = integer(None, at_least=2, at_most=1000)
     #: For each hour.
     max_hyperplanes: int = integer(1500, at_least=1, at_most=MAX_HYPERPLANES)

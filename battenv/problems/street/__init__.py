@@ -22,7 +22,7 @@ _STREET = Task(
     reference="ace-guided",
     foresight="battenv.agents.street.planning:foresight_costs",
     proofs=("battenv.agents.street.proof:EnvelopeProof",),
-    episodes=200,
+    episodes=500,
     step_name="hour",
 )
 
