@@ -31,8 +31,8 @@ def plot_inventory(problem: "ExchangeStation", episode: Episode, figure: "Figure
     price = stock.twinx()
     price.stairs(infos["price_per_kwh"], stages, baseline=None, color="tab:red", linewidth=2)
     price.set_ylabel("price per kWh", color="tab:red")
-    flows = ("charged", "discharged") if problem.is_selling else ("charged",)
-    for name in (*flows, "served", "lost"):
+    moves = ("charged", "discharged") if problem.is_selling else ("charged",)
+    for name in (*moves, "served", "lost"):
         flows.stairs(infos[name], stages, baseline=None, label=name, linewidth=1.5)
     flows.set(xlabel="stage", ylabel="batteries", xlim=(0, problem.horizon))
     flows.legend(loc="upper right", ncols=4)
