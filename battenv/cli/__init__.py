@@ -21,6 +21,7 @@ _COMMANDS = {
     "leaderboard": "leaderboard:leaderboard",
     "sweep": "sweep:sweep",
     "dataset": "dataset:dataset",
+    "sample": "sample:sample",
     "inspect": "inspect:inspect",
     "bill": "bill:bill",
     "site": "site:site",
