@@ -45,6 +45,7 @@ plugins:
             merge_init_into_class: true
             separate_signature: true
             show_bases: false
+            show_if_no_docstring: true
             show_root_toc_entry: false
             show_source: false
 
@@ -52,6 +53,7 @@ nav:
   - Home: index.md
   - Tutorials:
       - Train, diagnose and rank an agent: tutorials/researcher.md
+      - From a meter file to a payback figure: tutorials/engineer.md
   - How-to:
       - Use the environments: environments.md
       - Score your own agent: your-agent.md

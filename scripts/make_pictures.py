@@ -8,37 +8,32 @@ A name is a key of `EPISODES` or `TUTORIALS`. With none, it draws them all.
 import contextlib
 import io
 import re
+import shlex
 import sys
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
 
 import gymnasium as gym
 from matplotlib.figure import Figure
 from PIL import Image
 
 import battenv
+from battenv.cli import main
 from battenv.simulation.rendering import new_figure
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 COLOURS = 96  # a small palette keeps the files small
+SEED = 0
 
-
-class Episode(NamedTuple):
-    task: str
-    agent: str
-    seed: int = 0
-
-
+#: Each problem's page, and the task whose reference plays its picture.
 EPISODES = {
-    "battery-aging": Episode("BatteryAgingShort-v0", "reference"),
-    "borehole": Episode("Borehole-v0", "reference"),
-    "demand-charge": Episode("DemandCharge-v0", "reference"),
-    "exchange-station": Episode("ExchangeStation-v0", "reference"),
-    "site": Episode("Site-v0", "rule"),
-    "street": Episode("Street-v0", "reference"),
-    "wind-storage": Episode("WindStorage-v0", "reference"),
+    "battery-aging": "BatteryAgingShort-v0",
+    "borehole": "Borehole-v0",
+    "demand-charge": "DemandCharge-v0",
+    "exchange-station": "ExchangeStation-v0",
+    "site": "Site-v1",
+    "street": "Street-v0",
+    "wind-storage": "WindStorage-v0",
 }
 
 
@@ -54,10 +49,9 @@ def picture_of(figure: Figure) -> Image.Image:
 
 
 def draw_episode(name: str) -> None:
-    episode = EPISODES[name]
-    env = gym.make(f"battenv/{episode.task}", render_mode="rgb_array")
-    agent = battenv.make_agent(episode.agent, env)
-    observation, _ = env.reset(seed=episode.seed)
+    env = gym.make(f"battenv/{EPISODES[name]}", render_mode="rgb_array")
+    agent = battenv.make_agent("reference", env)
+    observation, _ = env.reset(seed=SEED)
     terminated = False
     while not terminated:
         observation, _, terminated, _, _ = env.step(agent.predict(observation)[0])
@@ -93,7 +87,16 @@ def draw_researcher() -> None:
     save(picture_of(board_figure(names["board"], names["entry"].name)), "tutorial-board")
 
 
-TUTORIALS: dict[str, Callable[[], None]] = {"researcher": draw_researcher}
+def draw_engineer() -> None:
+    for block in code_blocks("engineer", "sh"):
+        _, *arguments = shlex.split(block.replace("\\\n", " "))
+        if main(arguments):
+            raise SystemExit(f"failed: {block}")
+    for name in ("sizes", "peaks"):
+        save(Image.open(f"{name}.png"), f"tutorial-{name}")
+
+
+TUTORIALS = {"engineer": draw_engineer, "researcher": draw_researcher}
 
 if __name__ == "__main__":
     for wanted in sys.argv[1:] or [*EPISODES, *TUTORIALS]:

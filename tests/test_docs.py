@@ -24,7 +24,8 @@ def each_page(pages):
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.stem)
 
 
-@each_page([page for page in PAGES if blocks(page, "python")])
+# test_tutorials.py runs the tutorials.
+@each_page([page for page in PAGES if blocks(page, "python") and page.parent.name != "tutorials"])
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))

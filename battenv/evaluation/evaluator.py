@@ -83,7 +83,17 @@ class Evaluation:
         return episode_seeds("evaluation", self.seed, len(self.costs))
 
     def risk(self, level: float | None = None) -> dict[str, Estimate]:
-        """The `mean`, `var` and `cvar` of the cost, by default at the task's level."""
+        """Three statistics of the cost, whichever of them the task minimises.
+
+        Args:
+            level: Of the VaR and the CVaR; by default, the task's.
+
+        Returns:
+            The `mean`, `var` and `cvar`, each with its `value`, `stderr` and 95% `ci`.
+
+        Raises:
+            InputError: If `level` is not between 0 and 1.
+        """
         if level is None:
             level = self.problem.risk_level
         level = check_number("level", level, above=0, below=1)

@@ -89,6 +89,7 @@ class Leaderboard:
         return probability_of_improvement(pairs)
 
     def to_json(self) -> dict[str, Any]:
+        """The rows, the tables and the summary across tasks, as `--json` prints them."""
         aggregate = {
             "tasks": self.aggregated_tasks,
             "rows": list(map(_aggregate_json, self.aggregates)),
@@ -102,10 +103,12 @@ class Leaderboard:
         return content
 
     def to_markdown(self) -> str:
+        """Every table, with its notes."""
         notes = (f"{layout.markdown_text(note)}\n" for note in self.notes)
         return "\n".join([*map(layout.markdown, self.text_tables()), *notes])
 
     def to_html(self) -> str:
+        """The report, as one page that loads nothing."""
         from .report import render_report
 
         return render_report(self)
