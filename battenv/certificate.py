@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, Self, get_args
 
 import numpy as np
+from scipy.special import ndtri
 
 from .arrays import Floats
 from .errors import InputError, SolverError
@@ -144,6 +145,8 @@ class Simulated:
         unseen: A bound on how far events that the sample lacks could move the side outwards:
             their chance times their cost. 0 states that there are none.
         exhaustive: Whether `values` holds every episode there is, each as likely as the others.
+        rare: As `unseen`, but an estimate. It widens a side whose sampling margin is smaller, and
+            does not rescue a sample without spread.
     """
 
     values: Floats
@@ -151,12 +154,20 @@ class Simulated:
     cvar_level: float | None = None
     unseen: float | None = None
     exhaustive: bool = False
+    rare: float = 0.0
 
     @property
     def terms(self) -> Floats:
         """What the side is the mean of."""
         values = np.asarray(self.values, dtype=np.float64)
         return values if self.cvar_level is None else cvar_terms(values, self.cvar_level)
+
+    @property
+    def widening(self) -> float:
+        """How far the side moves outwards for events that the sample lacks."""
+        terms = self.terms
+        margin = ndtri(CONFIDENCE) * terms.std() / math.sqrt(terms.size)
+        return (self.unseen or 0.0) + (self.rare if self.rare > margin else 0.0)
 
     @property
     def weakness(self) -> str | None:
@@ -172,6 +183,11 @@ class Simulated:
 
 
 Side = Proved | Simulated
+
+
+def unseen_chance(episodes: int) -> float:
+    """The chance of the likeliest event that so many episodes could lack, at `CONFIDENCE`."""
+    return -math.log(1 - CONFIDENCE) / episodes
 
 
 def _settled(side: Side) -> Side:
@@ -195,9 +211,9 @@ def _limits(lower: Side, upper: Side, confidence: float) -> tuple[float, float]:
     """Each side at this confidence. A single draw has no error to go by."""
     low, high = _centre(lower), _centre(upper)
     if isinstance(lower, Simulated) and lower.terms.size > 1:
-        low = mean_lower_limit(lower.terms, confidence) - (lower.unseen or 0.0)
+        low = mean_lower_limit(lower.terms, confidence) - lower.widening
     if isinstance(upper, Simulated) and upper.terms.size > 1:
-        high = mean_upper_limit(upper.terms, confidence) + (upper.unseen or 0.0)
+        high = mean_upper_limit(upper.terms, confidence) + upper.widening
     return low, high
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from battenv.agent import SettingsT
 from battenv.arrays import Floats, Keys
-from battenv.certificate import Certificate, Proved, Simulated, bracket
+from battenv.certificate import Certificate, Proved, Simulated, bracket, unseen_chance
 from battenv.files.store import Arrays
 from battenv.parameters import Parameters, integer
 from battenv.problems.battery_aging.daily import daily_model
@@ -68,6 +68,27 @@ def has_one_outcome(agent: PlannedAgent[SettingsT]) -> bool:
     return not may_hold_battery or _is_certain(site.net_kw, site.net_probabilities)
 
 
+def rare_demand_cost(problem: AgingProblem, episodes: int) -> float:
+    """For demands that so many episodes may lack: their chance, times what one step can save."""
+    site = problem.site
+    step_kwh = site.sizes_kwh[-1] * min(site.power_per_kwh * site.step_hours, 1.0)
+    return float(unseen_chance(episodes) * site.tariff.max() * step_kwh)
+
+
+def _rare_offer_cost(agent: PlannedAgent[SettingsT], episodes: int) -> float:
+    """What the dearest offers, which so many episodes may lack on one night, add to a purchase."""
+    site, plan = agent.problem.site, agent.policy.plan
+    factors, chances = site.price_factors, site.price_probabilities
+    as_dear = (factors >= factors[:, None]) @ chances
+    is_seen = as_dear >= min(unseen_chance(episodes), as_dear.max())
+    dearest = np.flatnonzero(is_seen)[factors[is_seen].argmax()]
+    may_buy = (plan.renew_below[:, dearest] >= 0).any(axis=1)
+    prices = agent.problem.forecast_prices() * site.daily_discount ** np.arange(site.days)
+    purchases = prices * site.sizes_kwh[plan.kind_to_buy[:, dearest]]
+    excess = chances @ np.maximum(factors - factors[dearest], 0.0)
+    return float(excess * purchases.max(where=may_buy, initial=0.0))
+
+
 def _arrays(found: Decomposition, **others: Floats) -> Arrays:
     samples = {name: getattr(found, name) for name in ("values", "value_days", "stock_shares")}
     return {**found.plan._asdict(), **samples, **others}
@@ -94,9 +115,11 @@ class PriceAgent(PlannedAgent[PriceSettings]):
         agent = cls(model, settings, solution)
         seeds = episode_seeds("certifying", 0, settings.episodes)
         costs = agent.own_costs(seeds) - demand_luck(model, seeds)
+        rare = rare_demand_cost(model, len(seeds)) + _rare_offer_cost(agent, len(seeds))
+        how = "this policy's simulated cost"
         certificate = bracket(
             Proved(lower.bound, "price decomposition"),
-            Simulated(costs, "this policy's simulated cost", exhaustive=has_one_outcome(agent)),
+            Simulated(costs, how, exhaustive=has_one_outcome(agent), rare=rare),
             scale=no_battery_cost(model),
         )
         facts = {"simulated_cost": float(costs.mean()), "no_battery_cost": no_battery_cost(model)}

@@ -14,7 +14,13 @@ from battenv.simulation.seeds import episode_seeds
 
 from ..two_scale import SNAPSHOTS, Decomposition
 from .bounds import BoundSettings, price_decomposition
-from .decomposition import REAL_DAYS_NOTE, PriceAgent, has_one_outcome, no_battery_cost
+from .decomposition import (
+    REAL_DAYS_NOTE,
+    PriceAgent,
+    has_one_outcome,
+    no_battery_cost,
+    rare_demand_cost,
+)
 from .dp import DpAgent, lattice_bytes, lattice_shape, solve_lattice
 from .lower_lattice import back_up_below, longest_move
 from .luck import dp_costs_less_luck, price_costs_less_luck
@@ -76,9 +82,11 @@ class FinerPrices(Proof[AgingProblem]):
         episodes = _episodes(PRICE_STEPS / (site.days * len(site.tariff)))
         costs = price_costs_less_luck(agent, found, episode_seeds("certifying", 1, episodes))
         how = "price's simulated cost, less its luck"
+        # The luck holds every offer at its exact chance, but not what the battery makes of demand.
+        rare = rare_demand_cost(problem, episodes)
         return bracket(
             Proved(found.bound, "price decomposition"),
-            Simulated(costs, how, exhaustive=has_one_outcome(agent)),
+            Simulated(costs, how, exhaustive=has_one_outcome(agent), rare=rare),
             scale=no_battery_cost(problem),
         )
 

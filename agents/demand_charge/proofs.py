@@ -1,11 +1,9 @@
 """Proofs of the optimum for the tasks whose reference is `dp`."""
 
-import math
-
 import numpy as np
 
 from battenv.arrays import Floats
-from battenv.certificate import CONFIDENCE, Certificate, Proved, Simulated, bracket
+from battenv.certificate import Certificate, Proved, Simulated, bracket, unseen_chance
 from battenv.evaluation.rollout import episode_costs
 from battenv.problems.demand_charge.kernels import EXPORT_PRICE, IMPORT_PRICE, ON_PEAK
 from battenv.problems.demand_charge.problem import DemandCharge
@@ -73,12 +71,11 @@ class CutsProof(Proof[DemandCharge]):
         episodes = int(np.clip(PLAYED_STEPS // problem.horizon, *EPISODE_LIMITS))
         paths = played_paths(reference, problem, episode_seeds("certifying", 0, episodes))
         lower, luck = bound_and_luck(problem, levels, reference.solution.arrays["peaks_kw"], paths)
-        # The sample may lack net loads as rare as this. They lie beyond those that it has by less
+        # The sample may lack the rarest net loads. They lie beyond those that it has by less
         # than a standard deviation on average, as a normal tail does.
-        unseen_chance = -math.log(1 - CONFIDENCE) / episodes
         upper = Simulated(
             paths.costs - luck,
             "dp's simulated cost, less a control variate",
-            unseen=unseen_chance * _cost_of_a_deviation(problem),
+            unseen=unseen_chance(episodes) * _cost_of_a_deviation(problem),
         )
         return bracket(Proved(lower, "cuts under the convex cost to go"), upper, scale=scale)

@@ -33,7 +33,8 @@ class Chain(NamedTuple):
     wind_mwh: Floats
 
 
-def _transition(factor: Factor, nodes: Floats) -> Floats:
+def transition_on(factor: Factor, nodes: Floats) -> Floats:
+    """The chance of each node an hour later, from each node."""
     chances = -np.diff(factor.more_jumps_than(), prepend=1.0, append=0.0)
     transition = np.zeros((len(nodes), len(nodes)))
     for count in np.flatnonzero(chances > 1e-12):
@@ -55,7 +56,7 @@ def factor_axis(factor: Factor, low: float, high: float, count: int, core: float
         np.linspace(first, 0, below + 1)[:-1], np.linspace(0, last, count - below)
     )
     nodes = core * np.sinh(stretched)
-    return Axis(nodes, _transition(factor, nodes))
+    return Axis(nodes, transition_on(factor, nodes))
 
 
 def market_chain(problem: WindStorage, price_nodes: int, wind_nodes: int, tail: float) -> Chain:

@@ -17,7 +17,9 @@ from battenv.proof import Proof, Solvers
 from battenv.simulation.seeds import episode_seeds
 
 from .. import information_relaxation as relaxation
+from .chain import transition_on
 from .dp import DpAgent, StoreValues
+from .levels import best_moves
 from .relaxation import Episodes, gross_cost, node_weights, play, stock_prices, store_as_stock
 from .revenue import expected_wind_revenue
 
@@ -29,6 +31,8 @@ _FINE_LEVELS, _COARSE_LEVELS = 321, 81
 _MOST_HOURS_ON_FINE_LEVELS = 500
 #: The penalty uses every second price node of `dp`'s.
 _NODE_STRIDE = 2
+#: A penalty's error is measured against `dp`'s values, whose own is allowed for by this factor.
+_ERROR_FACTOR = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +67,34 @@ def has_one_price_path(problem: WindStorage) -> bool:
     return problem.horizon == 1 or not problem.price_factor.std(1)
 
 
+def _penalty_errors(problem: WindStorage, values: StoreValues, hour: int) -> Floats:
+    """Around each price node, how far the penalty's interpolation is from `dp`'s value."""
+    nodes, levels = values.price_nodes, values.levels
+    device, prices = problem.model.device, problem.price(hour, nodes)
+    errors = np.zeros(len(nodes))
+    for level in (levels[0], levels[-1]):
+        charges = np.full(len(nodes), level)
+        _, costs = best_moves(device, levels, values.after[hour], charges, prices)
+        interpolated = np.interp(nodes, nodes[::_NODE_STRIDE], costs[::_NODE_STRIDE])
+        errors = np.maximum(errors, np.abs(interpolated - costs))
+    return np.interp(nodes, nodes[1::_NODE_STRIDE], errors[1::_NODE_STRIDE])
+
+
+def _rare_price_cost(problem: WindStorage, values: StoreValues, episodes: Episodes) -> float:
+    """The penalties' expected error at prices beyond the sample's.
+
+    A penalty's mean holds that error in every episode, and only such a draw takes it out.
+    """
+    nodes, seen = values.price_nodes, episodes.price_factor
+    is_unseen = (nodes < seen.min()) | (nodes > seen.max())
+    transition = transition_on(problem.price_factor, nodes)
+    chances, total = np.eye(len(nodes))[np.abs(nodes).argmin()], 0.0
+    for hour in range(1, problem.horizon):
+        chances = chances @ transition
+        total += chances[is_unseen] @ _penalty_errors(problem, values, hour)[is_unseen]
+    return _ERROR_FACTOR * float(total)
+
+
 def mean_bracket(problem: WindStorage, values: StoreValues, policy: Policy) -> Certificate:
     """The least expected cost, between the relaxation and what a policy costs.
 
@@ -85,15 +117,19 @@ def mean_bracket(problem: WindStorage, values: StoreValues, policy: Policy) -> C
     relaxed.check(scale)
     lower = relaxed.lower - revenue.value - revenue.error
     upper = relaxed.upper - revenue.value + revenue.error
+    rare = 0.0 if exhaustive else _rare_price_cost(problem, values, episodes)
+    how = "the reference's cost, less the same penalties"
     return bracket(
-        Simulated(lower, "information relaxation", exhaustive=exhaustive),
-        Simulated(upper, "the reference's cost, less the same penalties", exhaustive=exhaustive),
+        Simulated(lower, "information relaxation", exhaustive=exhaustive, rare=rare),
+        Simulated(upper, how, exhaustive=exhaustive, rare=rare),
         scale=scale,
     )
 
 
 class RelaxedMean(Proof[WindStorage]):
     """No policy beats the best plan that sees the prices and pays for the sight."""
+
+    revision = 2
 
     @classmethod
     def prove(cls, problem: WindStorage, solvers: Solvers) -> Certificate:

@@ -169,3 +169,15 @@ def test_the_text_gives_the_share_of_the_saving_and_names_the_approximation():
     )
     assert "saving" not in certificate_text(found, saving=0.0)
     assert certificate_text(Certificate(1.0, 1.0, "exact"), saving=2.0) == "1.0000 (exact)"
+
+
+def test_an_estimate_of_rare_events_widens_a_side_only_beyond_its_margin():
+    costs, floor = np.tile([1.0, 3.0], 50), Proved(0.0, "nothing is earned")
+
+    def with_rare(values, rare):
+        return bracket(floor, Simulated(values, "a policy", rare=rare))
+
+    plain = with_rare(costs, 0.0).upper
+    assert with_rare(costs, 0.1).upper == plain
+    assert with_rare(costs, 0.5).upper == pytest.approx(plain + 0.5)
+    assert with_rare(np.ones(100), 0.5).kind == "estimated"

@@ -1,5 +1,6 @@
 """The proofs against the optimum of a whole scenario tree, and their parts on their own."""
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -126,3 +127,41 @@ def test_real_days_are_not_proved(small, task):
     certificate = certified(small(task, recorded_net_kw=[[1.0, -2.0, 3.0], [2.0, 1.0, 0.0]]))
     assert certificate.kind == "estimated"
     assert "independent steps" in certificate.note
+
+
+TWO_STEPS_A_DAY = {
+    "days": 2,
+    "season_days": [1],
+    "energy_price": [0.05, 0.4],
+    "step_hours": 1.0,
+    "sizes_kwh": [1.0],
+    "power_per_kwh": 1.0,
+    "charge_efficiency": 1.0,
+    "discharge_efficiency": 1.0,
+    "health_per_kwh": 8.0,
+    "discount_rate": 0.0,
+}
+RARE_DRAWS = {
+    "an evening without demand": {
+        "net_kw": [[[0, 0, 0], [0.999, 1, 0]]],
+        "net_weights": [[[1, 1, 1], [1, 1, 0.0004]]],
+        "initial_size_kwh": 1.0,
+        "battery_price": 10.0,
+        "price_factors": [1.0],
+    },
+    "a dear offer": {
+        "net_kw": [[[0, 0], [0.999, 1]]],
+        "battery_price": 0.1,
+        "price_factors": [1.0, 3.0],
+        "price_weights": [1, 0.004],
+    },
+}
+
+
+@pytest.mark.parametrize("name", RARE_DRAWS)
+def test_draws_too_rare_for_the_sample_widen_the_upper_side(tree_optimum, name):
+    env = gym.make(f"battenv/{FULL}", **TWO_STEPS_A_DAY, **RARE_DRAWS[name])
+    problem = env.unwrapped.problem
+    for certificate in (solved("price", problem).certificate, certified(problem)):
+        assert certificate.kind == "bounded"
+        assert certificate.lower - 1e-6 <= tree_optimum(problem) <= certificate.upper

@@ -1,5 +1,7 @@
 """The proofs and the expectations that they rest on, against independent answers."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -169,3 +171,37 @@ def test_cvar_dp_plays_within_its_estimate(make_problem, solve, parameters):
         agent.certificate,
     )
     assert estimate.lower - margin(terms) <= terms.mean() <= estimate.upper + margin(terms)
+
+
+def ideal_optimum(problem):
+    """Proposition 3 for a store alone. Given each hour's jumps, the price's factor is normal."""
+    factor, device, total = problem.price_factor, problem.model.device, 0.0
+    scores = np.linspace(-11, 11, 4001)
+    weights = stats.norm.pdf(scores) / stats.norm.pdf(scores).sum()
+    for hour in range(problem.horizon):
+        fading = factor.persistence ** np.arange(hour)
+        for jumps in map(np.array, product(range(5), repeat=hour)):
+            variance = fading**2 @ (factor.shock_std**2 + jumps * factor.jump_std**2)
+            factors = factor.jump_mean * (fading @ jumps) + np.sqrt(variance) * scores
+            is_last = hour + 1 == problem.horizon
+            ahead = 0.0 if is_last else problem.expected_next_price(hour, factors)
+            falls = problem.price(hour, factors) - ahead
+            chance = stats.poisson.pmf(jumps, factor.jump_rate).prod()
+            total += chance * weights @ np.minimum(falls, 0.0)
+    return total * (device.max_mwh - device.min_mwh)
+
+
+@pytest.mark.parametrize(
+    "market",
+    [
+        {"jump_rate": 0.01, "jump_mean": 0.0, "jump_std": 1.5, "price_volatility": 0.1},
+        {"jump_rate": 1e-4, "jump_mean": -2.0, "jump_std": 0.3, "price_volatility": 0.01},
+    ],
+)
+def test_prices_too_rare_for_the_sample_widen_the_bracket(make_problem, market):
+    rates = ("charge_efficiency", "discharge_efficiency", "charge_rate", "discharge_rate")
+    ideal = dict.fromkeys(rates, 1.0)
+    problem = make_problem(hours=4, turbines=0, **ideal, **market)
+    certificate = certify(problem)
+    assert certificate.kind == "bounded"
+    assert certificate.lower <= ideal_optimum(problem) <= certificate.upper
