@@ -5,16 +5,19 @@ Usage: python scripts/fuzz_readers.py KIND -max_total_time=120 -rss_limit_mb=204
 KIND is meter or tariff. An input must give a result or an `InputError`.
 """
 
+import io
 import json
 import runpy
 import sys
 import tempfile
 import warnings
+import zipfile
 from contextlib import suppress
 from pathlib import Path
 
 import atheris
 import pandas as pd
+import xlwt
 
 READERS = ["battenv.meter", "battenv.tariff", "battenv.files.text_files"]
 # numba cannot compile a function that has been instrumented.
@@ -59,11 +62,30 @@ HOURS = pd.date_range("2020-01-25", periods=300, freq="h")
 SITE = SiteData(pd.DataFrame({"load_kw": HOURS.hour * 1.0, "solar_kw": 5.0}, HOURS), 60)
 
 
+def packed_samples() -> list[bytes]:
+    """A small table as xlsx, as xls, and in a zip that is not compressed."""
+    readings = SITE.frame.head(SAMPLE_LINES)
+    xlsx, xls, archive = io.BytesIO(), io.BytesIO(), io.BytesIO()
+    readings.to_excel(xlsx)
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Readings")
+    for row, line in enumerate(readings.to_csv().splitlines()):
+        for column, cell in enumerate(line.split(",")):
+            sheet.write(row, column, float(cell) if row and column else cell)
+    book.save(xls)
+    with zipfile.ZipFile(archive, "w") as packed:
+        for name, column in readings.items():
+            packed.writestr(f"{name}.csv", column.to_csv())
+    return [each.getvalue() for each in (xlsx, xls, archive)]
+
+
 def meter_samples() -> list[str | bytes]:
     sys.path.append(str(TESTS / "support"))
     kinds = runpy.run_path(str(TESTS / "meter" / "test_meter_kinds.py"))["KINDS"]
     layouts = runpy.run_path(str(TESTS / "meter" / "test_meter_plans.py"))["GRID_LAYOUTS"]
     undated = runpy.run_path(str(TESTS / "meter" / "test_meter_sources.py"))["UNDATED"]
+    portals = runpy.run_path(str(TESTS / "meter" / "test_meter_portals.py"))
+    layouts |= portals["LOADS"] | portals["TWO_WAYS"] | portals["UNNAMED_WAYS"]
     texts = [*kinds.values(), *layouts.values(), *(text for text, _ in undated.values())]
     samples: list[str | bytes] = []
     for text in texts:
@@ -73,7 +95,7 @@ def meter_samples() -> list[str | bytes]:
             lines = text.splitlines(keepends=True)
             last = max(len(lines) - SAMPLE_LINES // 2, SAMPLE_LINES)
             samples.append("".join(lines[:SAMPLE_LINES] + lines[last:]))
-    return samples
+    return samples + packed_samples()
 
 
 def main() -> None:

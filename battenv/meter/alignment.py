@@ -15,6 +15,12 @@ from .series import DAY, MAX_ROWS, MINUTE, TOLERANCE, Series
 TINY_KW = 1e-7
 #: Registers take turns if both run in no more than this share of the intervals.
 _OVERLAP_SHARE = 0.1
+#: A series with less than this share of its energy at night is idle then.
+_STANDBY_SHARE = 0.002
+#: Sunshine starts and stops at less than this share of its mean. A tariff register does not.
+_DAWN_SHARE = 0.75
+#: Hardly any sun shines from this hour on.
+_DUSK_HOUR = 21
 
 
 def seconds_of(starts: pd.DatetimeIndex) -> Integers:
@@ -153,6 +159,23 @@ def night_share(series: Series) -> float:
     """The share of its energy that falls from 23:00 to 03:00."""
     sizes = np.abs(np.nan_to_num(series.values))
     return float(sizes[at_night(series.starts)].sum() / max(sizes.sum(), TINY_KW))
+
+
+def runs_by_day(series: Series) -> bool:
+    is_fine_enough = series.step_minutes <= 60
+    return is_fine_enough and not is_idle(series) and night_share(series) <= _STANDBY_SHARE
+
+
+def follows_sun(series: Series) -> bool:
+    """Whether it runs by day alone, and fades in and out."""
+    if not runs_by_day(series):
+        return False
+    sizes_kw = np.abs(np.nan_to_num(series.values))
+    running_kw = pd.Series(sizes_kw, seconds_of(series.starts) // DAY)[sizes_kw > TINY_KW]
+    days = running_kw.groupby(level=0)
+    fades = (days.first() + days.last()).mean() / 2 < _DAWN_SHARE * running_kw.mean()
+    is_late = series.starts.hour >= _DUSK_HOUR
+    return bool(fades and sizes_kw[is_late].sum() < TOLERANCE * sizes_kw.sum())
 
 
 def is_negative(series: Series) -> bool:

@@ -50,7 +50,7 @@ def _add_up(one: Series, other: Series) -> bool:
     stem = register_stem(one.name, numbered=is_grid)
     if stem is not None and stem == register_stem(other.name, numbered=is_grid):
         return one.step_minutes == other.step_minutes or not agree(one, other)
-    if one.kind == "energy" or (one.kind == "load" and one.source == other.source):
+    if one.kind in ("energy", "load", "net"):
         # Series with no direction in their names may be import and export, which take turns too.
         is_marked = stem is not None or register_stem(other.name, numbered=False) is not None
         return take_turns(one, other) and (is_marked or not len(paired(one, other)[0]))
@@ -75,9 +75,11 @@ def _are_twins(sums: list[Part]) -> bool:
     return len({(_SERIAL.sub("0", each.name), each.step_minutes) for each in firsts}) == 1
 
 
-def _standing(part: Part) -> tuple[bool, bool]:
-    """A total goes before what it may include, and metered energy before sampled power."""
-    return says(part[0].name, "whole"), part[0].quantity != "power"
+def _standing(part: Part) -> tuple[bool, bool, bool]:
+    """A total goes before a share such as "From solar", and metered energy before sampled power."""
+    name = part[0].name
+    is_share = part[0].kind == "solar" and folded(name).startswith("from ")
+    return says(name, "whole"), not is_share, part[0].quantity != "power"
 
 
 def _detail(part: Part) -> tuple[float, bool, int]:

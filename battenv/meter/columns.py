@@ -19,22 +19,26 @@ _DECIMAL_EVIDENCE_ROWS = 50_000
 _MOST_FLAG_VALUES = 6
 #: A serial number, as written or as a spreadsheet has rounded it.
 _LONG_NUMBER = re.compile(r"\W{0,2}(?:\d{9,}|\d[.,]\d+[eE]\+(?:09|[1-3]\d))\W?")
-_OTHER_GOODS = re.compile(r"(?:natural )?(?:gas|water)(?: usage)?|m3|therms?|ccf|k?varh?")
+_OTHER_GOODS = re.compile(
+    r"(?:natural )?(?:gas|water)(?: usage)?|wasser|eau|agua|warmt?e|m3|[gm]j|therms?|ccf|k?varh?"
+)
 
 
-def _is_row_count(sample: list[str]) -> bool:
-    return len(sample) > 2 and sample[:3] in (["0", "1", "2"], ["1", "2", "3"])
+def _is_row_count(cells: list[str]) -> bool:
+    if len(cells) < 3 or not re.fullmatch("[0-9]{1,18}", cells[0]):
+        return False
+    return cells == [str(int(cells[0]) + row) for row in range(len(cells))]
 
 
 def _class_by_cells(sheet: Sheet, column: int, sample: list[str]) -> str:
     """What a column of numbers is, when its header tells nothing."""
     distinct = set(sample)
-    if len(distinct) <= _MOST_FLAG_VALUES and not all(map(is_number, distinct)):
+    are_codes = says(sheet.headers[column], "way") or all(map(role_of, distinct))
+    if len(distinct) <= _MOST_FLAG_VALUES and (are_codes or not all(map(is_number, distinct))):
         return "flag"
     if all(map(_LONG_NUMBER.fullmatch, distinct)) and 2 * len(distinct) <= len(sample):
         return "identifier"
-    counts = sheet.cells[:50, column].tolist()
-    if _is_row_count(counts) and counts[-1] == str(int(counts[0]) + len(counts) - 1):
+    if _is_row_count(sheet.cells[:50, column].tolist()):
         return "identifier"
     if distinct <= {"0", "1"} or (len(distinct) == 1 and sample[0].isdigit()):
         return "flag"

@@ -17,6 +17,10 @@ from .stamps import Stamps, parse_stamps, stamp_kind
 from .units import unit_of
 
 _INTERVALS_A_DAY = (24, 48, 96, 144, 288, 1440)
+_WRITTEN_HOUR = re.compile(r"(?i)^(?:(?:he?|hr|hour) ?(\d\d?)|(\d\d?) ?[-–] ?\d\d?)$")
+_DOTTED_TIME = re.compile(r"\d\d?\.\d\d")
+#: An hour may be divided into this many numbered parts.
+_PARTS_AN_HOUR = (2, 4, 12)
 _NUMBERED_HEADER = re.compile(r"(\D*?)(\d{1,4})")
 
 
@@ -30,7 +34,11 @@ class Times:
 
 
 def whole_numbers(sheet: Sheet, column: int) -> tuple[Integers, Flags]:
-    values = parse_numbers(sheet.cells[:, column], ".").values
+    """A column's whole numbers. An hour may be written as HE01, or as 00-01."""
+    cells = sheet.cells[:, column]
+    if _WRITTEN_HOUR.fullmatch(cells[0]):
+        cells = np.array([_WRITTEN_HOUR.sub(r"\1\2", cell) for cell in cells], dtype=object)
+    values = parse_numbers(cells, ".").values
     readable = (values % 1 == 0) & (values >= 0) & (values < 10_000)
     return np.where(readable, values, 0).astype(np.int64), readable
 
@@ -59,12 +67,35 @@ def numbered_clock(dates: Integers, numbers: Integers, zone: str | None) -> tupl
     return clock + np.where(clock >= 2 * HOUR, shifts[day_of_row], 0), step
 
 
+def _clock_digits(sheet: Sheet, column: int) -> tuple[Integers, Flags]:
+    """930 for both 930 and 09.30. Hours such as 9.50 are no clock: their steps would be uneven."""
+    cells = sheet.cells[:, column]
+    if not _DOTTED_TIME.fullmatch(cells[0]):
+        return whole_numbers(sheet, column)
+    readable = np.array([bool(_DOTTED_TIME.fullmatch(cell)) for cell in cells])
+    digits = np.rint(100 * np.where(readable, cells, "0").astype(float)).astype(np.int64)
+    steps = np.diff(np.unique(digits % 100), append=60)
+    return digits, readable & (np.ptp(steps) == 0)
+
+
+def _parts_of_hours(sheet: Sheet, taken: tuple[int, ...]) -> tuple[int, Integers] | None:
+    """The column of minutes, or that which numbers each hour's intervals, and its seconds."""
+    if (minutes := named_column(sheet, ("minute", "minutes", "min"))) is not None:
+        return minutes, MINUTE * whole_numbers(sheet, minutes)[0]
+    for column, header in enumerate(sheet.headers):
+        if column not in taken and says(header, "numbered") and unit_of(header) is None:
+            numbers, readable = whole_numbers(sheet, column)
+            if (count := int(numbers.max())) in _PARTS_AN_HOUR and numbers[readable].min() == 1:
+                return column, (numbers - 1) * (HOUR // count)
+    return None
+
+
 def add_digit_clock(sheet: Sheet, times: Times) -> Times | None:
     """Times with no colon in a column of their own, such as 15, 930 and 2400, if there are any."""
     for column, header in enumerate(sheet.headers):
         if column in times.columns or not (says(header, "time") or says(header, "numbered")):
             continue
-        numbers, readable = whole_numbers(sheet, column)
+        numbers, readable = _clock_digits(sheet, column)
         readable &= times.stamps.readable
         hours, minutes = np.divmod(numbers, 100)
         clock = hours * HOUR + minutes * MINUTE
@@ -95,8 +126,9 @@ def add_numbered(sheet: Sheet, times: Times, options: ReadOptions) -> Times:
         clock[readable] = numbered_clock(
             stamps.dates[readable], numbers[readable], options.timezone
         )[0]
-        if (minutes := named_column(sheet, ("minute", "minutes", "min"))) is not None:
-            clock, columns = clock + MINUTE * whole_numbers(sheet, minutes)[0], (*columns, minutes)
+        if (parts := _parts_of_hours(sheet, columns)) is not None:
+            part_column, seconds = parts
+            clock, columns = clock + seconds, (*columns, part_column)
         marks = "start" if numbers[readable].min() else None
         return Times(replace(stamps, readable=readable, clock=clock), columns, marks)
     return times

@@ -143,6 +143,8 @@ def _readings(
     name = role if role and unit.is_electric else "readings"
     if unit.quantity == "power" and has_energy:
         name, unit = "peak demand", OTHER_UNIT
+    elif has_energy and durations.min() > DAY + HOUR:
+        name, unit = "billed total", OTHER_UNIT
     # Utilities label interval data as running totals often enough that only the data can tell.
     cumulative = None if kind.get("accumulationBehaviour") in _RUNNING_TOTALS else False
     column = Column(name, role, unit, rows[:, 2], cumulative)
@@ -192,6 +194,9 @@ def green_button_readings(text: str, timezone: str | None, notes: list[str]) -> 
         raise NoTable("it is XML with no IntervalReading, and only Green Button XML is read")
     if len(blocks) > MAX_SERIES:
         raise FileFault(f"it has {len(blocks):,} series, and the limit is {MAX_SERIES}")
-    has_energy = any(_unit(kind.values).quantity == "energy" for kind, _ in blocks.values())
+    has_energy = any(
+        _unit(kind.values).quantity == "energy" and any(length <= DAY for _, length, _ in rows)
+        for kind, rows in blocks.values()
+    )
     for kind, rows in blocks.values():
         yield _readings(kind.values, np.array(rows), zone, has_energy)

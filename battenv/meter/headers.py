@@ -1,11 +1,12 @@
 """Finding where a table's body starts, and which of the rows above it name its columns."""
 
 import re
+from itertools import accumulate
 
 import numpy as np
 
 from ..files.text_files import FileFault
-from .labels import folded, says
+from .labels import folded, role_of, says
 from .numbers import MISSING, is_number
 from .series import runs_of
 from .stamps import stamp_kind, with_year
@@ -14,9 +15,9 @@ from .units import bare_unit
 Rows = list[list[str]]
 
 DATE_PARTS = {
-    "year": ("year", "jahr", "annee", "ano", "anno", "jaar"),
-    "month": ("month", "monat", "mois", "mes", "mese", "maand"),
-    "day": ("day", "day of month", "tag", "jour", "dia", "giorno", "dag"),
+    "year": ("year", "jahr", "annee", "ano", "anno", "jaar", "yyyy", "yr"),
+    "month": ("month", "monat", "mois", "mes", "mese", "maand", "mm", "mo"),
+    "day": ("day", "day of month", "tag", "jour", "dia", "giorno", "dag", "dd", "dy"),
 }
 _TIME_COLUMNS = 16
 #: A row of more numbers than this names the intervals of a day, and is no row of totals.
@@ -27,7 +28,9 @@ _TIME_FORMAT = re.compile(
     r"(?i)yy|hh?:mm|^(?:utc|local(?: time)?)$"
     r"|^(?:africa|america|asia|atlantic|australia|europe|indian|pacific)/"
 )
-_CHANNEL_TYPE = re.compile(r"(?i)analog|counter|status|digital|avg|smp|float|double|zähler")
+_CHANNEL_TYPE = re.compile(
+    r"(?i)analog|counter|status|digital|avg|smp|float|double|zähler|type?|mittelwert"
+)
 _OTHER_UNIT = re.compile(r"(?i)[km]?va(?:r|rh|h)?|deg ?[cf]|w/m.*|volts?|amps?|therms?")
 
 
@@ -101,6 +104,19 @@ def _is_units(row: list[str]) -> bool:
     return any(map(bare_unit, _filled(row))) and all(map(fits, _filled(row)))
 
 
+def _with_units(names: list[str], units: list[str]) -> list[str]:
+    """Two rows as one. A lone A reads as amperes only in brackets."""
+    units = ["" if _RULE.fullmatch(cell) else cell for cell in units]
+    units = [f"[{cell}]" if cell == "A" else cell for cell in units]
+    return [" ".join(pair).strip() for pair in zip(names, units, strict=True)]
+
+
+def _heads_groups(row: list[str], names: list[str]) -> bool:
+    """Whether a row such as ",Import,,Export," tells apart the like names below it."""
+    roles = {role_of(cell) for cell in row[1:]} - {None}
+    return len(roles) > 1 and len(set(_filled(names))) < len(_filled(names))
+
+
 def header_of(above: Rows) -> tuple[int, list[str]]:
     """Where the header starts in the rows above a body, and each column's name with its unit.
 
@@ -117,10 +133,15 @@ def header_of(above: Rows) -> tuple[int, list[str]]:
     if not rows:
         return len(above), []
     last = above[rows[-1]]
-    if len(rows) > 1 and _is_units(last):
-        names = above[rows[-2]]
-        units = [cell for cell in _filled(last) if not _TIME_FORMAT.search(cell)]
-        if len(_filled(names)) >= len(units):
-            units = ["" if _RULE.fullmatch(cell) else cell for cell in last]
-            return rows[-2], [" ".join(pair).strip() for pair in zip(names, units, strict=True)]
+    if len(rows) == 1:
+        return rows[-1], last
+    before = above[rows[-2]]
+    if _heads_groups(before, last):
+        groups: list[str] = list(accumulate(before, lambda group, cell: cell or group))
+        return rows[-2], _with_units(groups, last)
+    units = [cell for cell in _filled(last) if not _TIME_FORMAT.search(cell)]
+    if _is_units(last) and len(_filled(before)) >= len(units):
+        return rows[-2], _with_units(before, last)
+    if _is_units(before) and not before[0] and len(_filled(before)) > 1:
+        return rows[-2], _with_units(last, before)
     return rows[-1], last

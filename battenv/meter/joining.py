@@ -110,7 +110,9 @@ def _named_by_file(groups: list[Readings], log: Log) -> list[Readings]:
     for group in groups:
         for column in group.columns:
             sources_of.setdefault(folded(column.name), set()).add(group.source)
-    names_differ = len({_file_role(group) for group in groups}) > 1
+    file_roles = {_file_role(group) for group in groups}
+    # With no other file to hold the load, "export" in a name means the download.
+    usable = file_roles - {"export"} if file_roles <= {"export", "solar", "other"} else file_roles
     widths = Counter[str]()
     for group in groups:
         widths[group.source] += sum(column.unit != OTHER_UNIT for column in group.columns)
@@ -119,7 +121,9 @@ def _named_by_file(groups: list[Readings], log: Log) -> list[Readings]:
         is_shared = len(sources_of[folded(column.name)]) > 1
         if is_shared:
             column = replace(column, name=f"{_stem(group)} {column.name}")
-        role = _file_role(group) if names_differ else None
+        role = _file_role(group)
+        if len(file_roles) == 1 or role not in usable:
+            return column
         if role == "other":
             log.notes.append(f"{column.name!r} is not electricity, by its file's name")
             return replace(column, unit=OTHER_UNIT)
@@ -133,6 +137,22 @@ def _named_by_file(groups: list[Readings], log: Log) -> list[Readings]:
         replace(group, columns=tuple(renamed(column, group) for column in group.columns))
         for group in groups
     ]
+
+
+def _by_length(readings: Readings) -> list[Readings]:
+    """Rows for hours among those for the same quarter-hours are a series of their own."""
+    lengths = readings.durations
+    if lengths is None or not np.ptp(lengths):
+        return [readings]
+    distinct, counts = np.unique(lengths, return_counts=True)
+    covered = distinct * counts
+    full = distinct[(distinct > 0) & (2 * covered > covered.max())]
+    if len(full) != 2 or counts[distinct == full[-1]] < 2:
+        return [readings]
+    is_long = lengths == full[-1]
+    if np.isin(readings.wall[is_long], readings.wall[~is_long]).mean() < 0.5:
+        return [readings]
+    return [readings.take(~is_long), readings.take(is_long)]
 
 
 def _with_distinct_names(groups: list[Readings]) -> list[Readings]:
@@ -156,4 +176,4 @@ def joined(groups: list[Readings], merges_conflicts: bool, log: Log) -> list[Rea
     """
     if len({group.source for group in groups}) > 1:
         groups = _named_by_file(_in_sequence(_with_folders(groups), merges_conflicts), log)
-    return _with_distinct_names(groups)
+    return _with_distinct_names([part for group in groups for part in _by_length(group)])

@@ -13,6 +13,10 @@ from .labels import shown
 from .series import Cells
 
 MAX_SIZE = 1e15
+#: A total may differ by this share from the sum of its rounded parts.
+_ROUNDED_SHARE = 0.005
+#: It is at least this many times the largest of them.
+_TOTAL_TIMES = 3
 _DASHES = {"", "-", "--", "---", "–", "—", "?"}
 MISSING = _DASHES | {"na", "n/a", "n/e", "n.a.", "n.v.t.", "#n/a", "#nv", "nan", "none", "null"}
 MISSING |= {"missing", "no data", "unavailable", "unknown"}
@@ -37,6 +41,21 @@ def _parts(cell: str) -> re.Match[str] | None:
 
 def is_number(cell: str) -> bool:
     return _parts(cell) is not None
+
+
+def ends_in_total(values: Floats) -> bool:
+    """Whether the last figure stands out above the others, and is their sum."""
+    if len(values) < 2 or np.isnan(values[-1]):
+        return False
+    total, rest = values[-1], np.nan_to_num(values[:-1])
+    is_near = abs(total - rest.sum()) < _ROUNDED_SHARE * abs(total)
+    return bool(is_near and abs(total) > _TOTAL_TIMES * np.abs(rest).max())
+
+
+def cells_end_in_total(cells: Cells) -> bool:
+    """The same for any column of a table's cells, with either decimal mark."""
+    columns = (cells[:, at] for at, last in enumerate(cells[-1]) if is_number(last))
+    return any(ends_in_total(parse_numbers(each, mark).values) for each in columns for mark in ".,")
 
 
 def _mark_shown_by(digits: str) -> str | None:

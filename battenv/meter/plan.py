@@ -8,6 +8,7 @@ from .alignment import added, has_both_signs, is_idle
 from .candidates import Part, chosen_part, named_series
 from .labels import flow_of, role_of
 from .options import ReadOptions
+from .roles import stops_for
 from .series import Meter, Series, listed, sum_text
 from .units import UNIT_HINT
 
@@ -181,6 +182,10 @@ def _consistent(plan: Plan, meter: Meter, asked: dict[str, Part]) -> Plan:
             plan = replace(plan, grid_import=(), grid_export=(), net=())
             if kept:  # a series that was named as load, beside export alone
                 plan = replace(plan, grid_import=plan.load, grid_export=kept, load=())
+    is_pair = plan.load and plan.solar and not (grid or plan.grid_export or plan.has_battery)
+    if is_pair and "import" not in asked and stops_for(list(plan.load), list(plan.solar)):
+        # No load stops for the sun. These are the meter's two ways, which must not be netted.
+        plan = replace(plan, grid_import=plan.load, grid_export=plan.solar, load=(), solar=())
     ways = plan.charge + plan.discharge + plan.battery
     is_known = bool(plan.charge and plan.discharge) or any(map(has_both_signs, ways))
     if not is_known and not (plan.load and (plan.net or plan.grid_import)):

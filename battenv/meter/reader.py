@@ -28,6 +28,7 @@ from .series import (
     runs_of,
 )
 from .sources import Paths, read_sources, title_of
+from .summaries import without_summaries
 from .timeline import Timeline, by_step, timeline_of, with_marks
 from .units import UNIT_HINT, with_units
 
@@ -118,7 +119,7 @@ def load_meter(paths: Paths, options: ReadOptions) -> Meter:
     if not series:
         raise FileFault("it holds no readings")
     _check_units(series, log)
-    series = with_roles(series, options, log)
+    series = with_roles(without_summaries(series, options, log), options, log)
     notes, doubts = (list(dict.fromkeys(each)) for each in (log.notes, log.warnings))
     return Meter(kind, tuple(series), notes, doubts, log.columns)
 

@@ -10,12 +10,13 @@ from .alignment import (
     TINY_KW,
     added,
     agree,
+    follows_sun,
     has_both_signs,
-    is_idle,
     is_negative,
     negated,
-    night_share,
     paired,
+    runs_by_day,
+    take_turns,
 )
 from .candidates import MAX_COMPARED
 from .labels import is_chosen, register_stem, says
@@ -24,8 +25,6 @@ from .series import TOLERANCE, Log, Series, sum_text
 
 #: Nothing is taken from the grid in at least this share of the intervals of highest export.
 _IDLE_SHARE = 0.5
-#: A series with less than this share of its energy at night is idle then.
-_STANDBY_SHARE = 0.002
 #: A flow below this share of its mean has nearly stopped.
 _TRICKLE_SHARE = 0.1
 
@@ -45,7 +44,7 @@ def _while_high(taken: list[Series], given: list[Series]) -> Floats:
     return during
 
 
-def _stops_for(taken: list[Series], given: list[Series]) -> bool:
+def stops_for(taken: list[Series], given: list[Series]) -> bool:
     """Whether one flow stops when the other is high, as the two ways through a meter do."""
     during_kw = _while_high(taken, given)
     return len(during_kw) > 0 and bool(np.mean(during_kw <= TINY_KW) > _IDLE_SHARE)
@@ -58,13 +57,32 @@ def _dwindles_for(taken: list[Series], given: list[Series]) -> bool:
     return len(during_kw) > 0 and bool(np.median(during_kw) < _TRICKLE_SHARE * usual_kw)
 
 
-def _find_unnamed_directions(kinds: Kinds, log: Log) -> None:
-    """Among series with the same words, export is negative, or is what a net series subtracts."""
+def _gives_way_to_sun(taken: Series, given: Series) -> bool:
+    return follows_sun(given) and (take_turns(taken, given) or stops_for([taken], [given]))
+
+
+def _find_unnamed_loads(kinds: Kinds) -> None:
+    """A "Peak kWh" beside "Controlled load" is load, as is a larger "kWh" beside "EV usage"."""
+    loads = _of_kind(kinds, "load")
+    stems = {register_stem(each.name, numbered=False) for each in loads} - {None}
+    named_kwh = (1 + TOLERANCE) * sum(each.total_kwh for each in loads)
+    for each in _of_kind(kinds, "energy"):
+        is_larger = says(each.name, "plain") and 0 < named_kwh < each.total_kwh
+        is_site = is_larger and not runs_by_day(each)
+        if is_site or register_stem(each.name, numbered=False) in stems:
+            kinds[each] = "load"
+
+
+def _find_unnamed_directions(kinds: Kinds, options: ReadOptions, log: Log) -> None:
+    """Of two with no direction, export is negative, is what a net subtracts, or follows the sun."""
     alike = _of_kind(kinds, "load", "energy")
     one_way = [each for each in alike if not has_both_signs(each)]
     nets = [each for each in alike if each not in one_way]
     if len(one_way) != 2 or len(nets) > 1 or _of_kind(kinds, "import", "export", "solar"):
         return
+    is_picked = options.load is not None or all(
+        register_stem(each.name, numbered=False) is not None for each in one_way
+    )
     for taken, given in permutations(one_way):
         if is_negative(taken):
             continue
@@ -72,6 +90,8 @@ def _find_unnamed_directions(kinds: Kinds, log: Log) -> None:
             reason = "it is negative"
         elif nets and agree(nets[0], added([taken, negated(given)])):
             reason = f"{nets[0].name!r} is their difference"
+        elif not is_picked and _gives_way_to_sun(taken, given):
+            reason = "it follows the sun, while the other stops"
         else:
             continue
         kinds |= {taken: "import", given: "export"} | dict.fromkeys(nets, "net")
@@ -82,22 +102,30 @@ def _find_unnamed_directions(kinds: Kinds, log: Log) -> None:
         return
 
 
+def _feeds(source: Series, sent: Series) -> bool:
+    """Whether all the export can have come from this series, with some left over."""
+    source_kw, sent_kw = (np.abs(each) for each in paired(source, sent))
+    is_covered = (sent_kw - source_kw).clip(0).sum() < TOLERANCE * sent_kw.sum()
+    return bool(is_covered and follows_sun(source) and not agree(source, sent))
+
+
 def _find_sunlit_series(kinds: Kinds, options: ReadOptions, log: Log) -> None:
     """A series with no role that runs by day alone is an inverter's output, or the export."""
-    made, taken = _of_kind(kinds, "solar"), _of_kind(kinds, "import")
+    made, taken, sent = (_of_kind(kinds, kind) for kind in ("solar", "import", "export"))
     for each in _of_kind(kinds, "energy")[:MAX_COMPARED]:
         if is_chosen(each.name, options) or register_stem(each.name, numbered=False) is not None:
             continue
-        if is_idle(each) or each.step_minutes > 60 or night_share(each) > _STANDBY_SHARE:
+        if not runs_by_day(each):
             continue
-        if made and not _of_kind(kinds, "load", "import", "net"):
+        is_alone = made and not _of_kind(kinds, "load", "import", "net")
+        if is_alone or (sent and not made and _feeds(each, added(sent))):
             kinds[each] = "solar"
             log.notes.append(f"{each.name!r} runs by day alone, and is taken as solar")
         elif (
             taken
             and options.grid_export is None
             and not _of_kind(kinds, "export")
-            and _stops_for(taken, [each])
+            and stops_for(taken, [each])
         ):
             kinds[each] = "export"
             log.warnings.append(
@@ -112,12 +140,12 @@ def _find_export_called_generation(kinds: Kinds, options: ReadOptions, log: Log)
     taken = _of_kind(kinds, "import") or _of_kind(kinds, "load")
     if not (made and taken) or _of_kind(kinds, "export") or options.solar or options.grid_export:
         return
-    if _stops_for(taken, made):
+    if stops_for(taken, made):
         kinds |= dict.fromkeys(made, "export")
         remarks = log.notes if made[0].source == taken[0].source else log.warnings
         remarks.append(
             f"{sum_text(made)} is taken as export, since {sum_text(taken)} stops while it is high "
-            "(--solar NAME takes it as all that was generated)"
+            "(--grid-import NAME and --solar NAME take it as all that was generated)"
         )
     elif _of_kind(kinds, "load") == taken and _dwindles_for(taken, made):
         log.warnings.append(
@@ -134,21 +162,23 @@ def _find_import_called_consumption(kinds: Kinds, log: Log) -> None:
         return
     sources = {each.source for each in used}
     is_meter_file = sent[0].source in sources and not any(each.source in sources for each in made)
-    if not made or is_meter_file or _stops_for(used, sent):
+    if not made or is_meter_file or stops_for(used, sent):
         kinds |= dict.fromkeys(used, "import")
         log.notes.append(f"{sum_text(used)} stands beside export, so it is taken as grid import")
 
 
 def _settle_grid_by_signs(kinds: Kinds) -> None:
-    """A "grid" beside export is import if never negative, and an import with both signs a net."""
+    """A "net" beside an outflow is import if never negative, and a signed import is a net."""
+    nets, made = _of_kind(kinds, "net"), _of_kind(kinds, "solar")
+    is_one_way = not any((each.values < 0).any() for each in nets)
     if _of_kind(kinds, "export") and not _of_kind(kinds, "import"):
-        nets = _of_kind(kinds, "net")
-        is_apart = not _of_kind(kinds, "load") or bool(_of_kind(kinds, "solar"))
-        if is_apart and not any((each.values < 0).any() for each in nets):
+        if is_one_way and (made or not _of_kind(kinds, "load")):
             kinds |= dict.fromkeys(nets, "import")
-    elif _of_kind(kinds, "solar") and not _of_kind(kinds, "export", "net"):
+    elif made and not _of_kind(kinds, "export", "net"):
         signed = [each for each in _of_kind(kinds, "import") if has_both_signs(each)]
         kinds |= dict.fromkeys(signed, "net")
+    elif made and nets and is_one_way and stops_for(nets, made):
+        kinds |= dict.fromkeys(nets, "import")
 
 
 def _find_net_called_consumption(kinds: Kinds, log: Log) -> None:
@@ -189,7 +219,8 @@ def with_roles(series: list[Series], options: ReadOptions, log: Log) -> list[Ser
         charging = [each for each in _of_kind(kinds, "energy") if "charg" in each.name.lower()]
         kinds |= dict.fromkeys(charging, "charge")
     if not (options.solar or options.grid_import or options.grid_export):
-        _find_unnamed_directions(kinds, log)
+        _find_unnamed_directions(kinds, options, log)
+    _find_unnamed_loads(kinds)
     _settle_grid_by_signs(kinds)
     _find_sunlit_series(kinds, options, log)
     _find_net_called_consumption(kinds, log)

@@ -3,8 +3,8 @@
 import csv
 import io
 import re
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, replace
+from itertools import islice, pairwise
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from ..arrays import Integers
 from ..files.text_files import FileFault
 from .headers import NoTable, Rows, first_dated_row, first_undated_row, header_of, is_dated
 from .labels import shown
+from .numbers import is_number
 from .series import MAX_CELLS, MAX_ROWS, MAX_SERIES, Cells
 from .stamps import stamp_kind
 
@@ -56,6 +57,23 @@ def sample_of(cells: Cells) -> list[str]:
 
     sample = spaced(cells)
     return sample if all(sample) else spaced(cells[cells != ""])
+
+
+def side_by_side(sheet: Sheet) -> list[Sheet]:
+    """The tables that a sheet holds beside each other, each with times of its own."""
+    timed = [at for at, cell in enumerate(sheet.cells[0]) if stamp_kind(cell) == "datetime"]
+    if len(timed) < 2 or len({sheet.headers[at] for at in timed}) > 1:
+        return [sheet]
+    spans = [slice(*pair) for pair in pairwise([0, *timed[1:], len(sheet.headers)])]
+    have_numbers = all(any(map(is_number, sheet.cells[0, span])) for span in spans)
+    if not have_numbers or (sheet.cells[:, timed] == sheet.cells[:, timed[:1]]).all():
+        return [sheet]
+    tables = []
+    for span in spans:
+        used = (sheet.cells[:, span] != "").any(axis=1)
+        cells, lines = sheet.cells[used, span], sheet.lines[used]
+        tables.append(replace(sheet, headers=sheet.headers[span], cells=cells, lines=lines))
+    return tables
 
 
 def _head(text: str, separator: str) -> Rows:
@@ -137,6 +155,13 @@ def _times_down(cells: Cells) -> Cells | None:
     return np.vstack([np.array(["time", *names], dtype=object), cells[:, first:].T])
 
 
+def _days_down(cells: Cells) -> Cells | None:
+    """A table with a column for each day and a row for each time of day, as a row a day."""
+    has_days = cells.shape[1] > 2 and all(stamp_kind(cell) == "date" for cell in cells[0, 1:])
+    has_times = has_days and all(stamp_kind(cell) == "time" for cell in cells[1:25, 0])
+    return cells.T if has_times and len(cells) <= MAX_COLUMNS else None
+
+
 def _body_start(head: Rows) -> int:
     dated = first_dated_row(head)
     if dated is not None and dated[1] > 1:
@@ -162,8 +187,9 @@ def sheet_from_cells(cells: Cells, lines: Integers, separator: str, strip: bool 
     if not used.all():
         used[~used] = (cells[~used] != "").any(axis=1)
         cells, lines = cells[used], lines[used]
-    if len(cells) > 1 and (turned := _times_down(cells)) is not None:
-        cells, lines = turned, np.zeros(len(turned), dtype=np.int64)
+    for turn in (_times_down, _days_down):
+        if len(cells) > 1 and (turned := turn(cells)) is not None:
+            cells, lines = turned, np.zeros(len(turned), dtype=np.int64)
     head = cells[:HEAD_ROWS].tolist()
     start = _body_start(head)
     top, headers = header_of(head[:start])

@@ -5,8 +5,11 @@ import os
 import re
 import zipfile
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import PurePath
+
+import numpy as np
 
 from ..errors import InputError
 from ..files.store import PathLike
@@ -15,9 +18,10 @@ from .green_button import green_button_readings
 from .headers import NoTable
 from .labels import shown
 from .nem12 import nem12_readings, nem12_separator
-from .options import ReadOptions
-from .series import MAX_BYTES, MAX_CELLS, Log, Readings
+from .options import CHOICES, ReadOptions
+from .series import DAY, MAX_BYTES, MAX_CELLS, Log, Readings
 from .sheet import sheet_from_text
+from .stamps import OpenDateOrder
 from .table import table_readings
 from .workbook import ARCHIVE_DAMAGE, sheets_from_workbook
 
@@ -193,6 +197,18 @@ def from_source(readings: Readings, name: str) -> Readings:
     return replace(readings, columns=columns, source=name)
 
 
+def _shared_order(paths: Paths, options: ReadOptions) -> str | None:
+    """The one order of day and month in which all the files' days follow each other."""
+    fitting = []
+    for order in CHOICES["date_order"]:
+        with suppress(InputError):
+            groups = read_sources(paths, replace(options, date_order=order), Log())[1]
+            days = {day for each in groups for day in np.unique(each.wall // DAY).tolist()}
+            if days and max(days) - min(days) == len(days) - 1:
+                fitting.append(order)
+    return fitting[0] if len(fitting) == 1 else None
+
+
 def read_sources(paths: Paths, options: ReadOptions, log: Log) -> tuple[str, list[Readings]]:
     """The formats of these files, in words, and the readings of them all."""
     formats: list[str] = []
@@ -204,6 +220,10 @@ def read_sources(paths: Paths, options: ReadOptions, log: Log) -> tuple[str, lis
         try:
             kind, found = _readings(source.content, options, own)
         except FileFault as fault:
+            if isinstance(fault, OpenDateOrder) and (order := _shared_order(paths, options)):
+                log.notes[:] = [f"dates are read as {order}, in which the files' days follow on"]
+                log.warnings.clear()
+                return read_sources(paths, replace(options, date_order=order), log)
             if not (source.is_in_zip and isinstance(fault, NoTable)):
                 raise fault.named(source.name) from None
             skipped.append(fault.named(source.name))

@@ -81,6 +81,10 @@ _Field = NDArray[np.int32] | Integers
 _AS_ZERO = str.maketrans("123456789\u00a0\u202f", "000000000  ")
 
 
+class OpenDateOrder(FileFault):
+    """The dates of one file fit both orders. Those of the site's other files may not."""
+
+
 @dataclass(frozen=True)
 class _Layout:
     """Where a moment's digits lie in a cell, by field, and the words that go with them."""
@@ -247,7 +251,7 @@ def _date_order(start: _Moments, cells: Cells, notes: list[str]) -> str:
         )
         return unbroken[0]
     example = cells[np.flatnonzero(open_rows)[np.argmax(first != second)]]
-    raise FileFault(
+    raise OpenDateOrder(
         f"the day or the month could come first in {shown(example)!r}: "
         "give --date-order dmy or --date-order mdy"
     )

@@ -14,10 +14,10 @@ from .blocks import blocks_of
 from .columns import RowWords, classes_of, described, is_other_goods, parsed_columns, stated_above
 from .day_intervals import interval_clock, interval_columns
 from .labels import role_of, says, shown
-from .numbers import MISSING
+from .numbers import MISSING, ends_in_total
 from .options import ReadOptions
 from .series import DAY, MAX_SERIES, Column, Log, Readings, Unit
-from .sheet import Sheet
+from .sheet import Sheet, side_by_side
 from .times import times_of
 from .units import bare_unit
 
@@ -39,7 +39,8 @@ def _channels(sheet: Sheet, wall: Integers, labels: list[int]) -> tuple[Integers
         if 1 < len(words) <= MAX_SERIES:
             meanings = {(role_of(word), bare_unit(word), is_other_goods(word)) for word in words}
             meanings.discard((None, None, False))
-            is_named = says(sheet.headers[column], "channel") or len(meanings) > 1
+            header = sheet.headers[column]
+            is_named = says(header, "channel") or says(header, "way") or len(meanings) > 1
             candidates.append((not meanings, column, codes, is_named))
     # Words with a meaning are tried first, so that a flag does not take their place.
     for _, column, codes, is_named in sorted(candidates):
@@ -69,8 +70,10 @@ def _check_width(sheet: Sheet, numeric: list[int]) -> None:
             )
 
 
-def _unit_beside(column: int, units: dict[int, Unit]) -> Unit | None:
-    """From the next column of units, or else from the last one."""
+def _unit_beside(column: int, numeric: list[int], units: dict[int, Unit]) -> Unit | None:
+    """From the next column of units, or the one before in a table whose units come first."""
+    if units and min(units) < min(numeric) and max(units) < max(numeric):
+        return units[max(at for at in units if at < column)]
     following = [unit for at, unit in units.items() if at > column]
     return following[0] if following else next(reversed(units.values()), None)
 
@@ -122,6 +125,20 @@ def _without_flagged_zeros(
     )
 
 
+def _without_dated_total(
+    columns: tuple[Column, ...], lines: Integers, log: Log
+) -> tuple[Column, ...]:
+    """A first or last row of totals may have a date, such as that of the download."""
+    for direction, line in ((1, lines[-1]), (-1, lines[0])):
+        if line and any(ends_in_total(each.values[::direction]) for each in columns):
+            log.notes.append(f"skipped line {line}, which holds the totals")
+            return tuple(
+                replace(each, values=np.where(lines == line, np.nan, each.values))
+                for each in columns
+            )
+    return columns
+
+
 def _block_readings(
     sheet: Sheet,
     rows: Readings,
@@ -142,7 +159,7 @@ def _block_readings(
         raise FileFault(f"it has {len(numeric):,} series, and the limit is {MAX_SERIES}")
     _check_width(sheet, numeric)
     log.columns |= {sheet.name(at): classes[at] for at in labels if sheet.headers[at]}
-    parsed = parsed_columns(sheet, numeric, options)
+    parsed = _without_dated_total(parsed_columns(sheet, numeric, options), sheet.lines, log)
     rows = replace(rows, columns=_without_flagged_zeros(parsed, sheet, labels, log))
     channel, keys = _channels(sheet, rows.wall, labels)
     above = stated_above(sheet)
@@ -158,7 +175,7 @@ def _block_readings(
         columns = []
         for at, column in zip(places, part.columns, strict=True):
             own = name if name and len(places) == 1 else f"{name} {sheet.name(at)}".strip()
-            words = RowWords(key_words, shared, _unit_beside(at, units))
+            words = RowWords(key_words, shared, _unit_beside(at, places, units))
             columns.append(described(replace(column, name=own), sheet.headers[at], words, above))
         yield replace(part, columns=tuple(columns))
 
@@ -178,7 +195,7 @@ def _warn_of_multiplier(sheet: Sheet, log: Log) -> None:
             )
 
 
-def table_readings(sheet: Sheet, options: ReadOptions, log: Log) -> list[Readings]:
+def _one_tables_readings(sheet: Sheet, options: ReadOptions, log: Log) -> list[Readings]:
     times = times_of(sheet, options, log)
     stamps = times.stamps
     rows = Readings(
@@ -190,10 +207,16 @@ def table_readings(sheet: Sheet, options: ReadOptions, log: Log) -> list[Reading
         _warn_of_multiplier(sheet, log)
     found: list[Readings] = []
     for block in blocks:
-        own = replace(sheet, headers=block.headers)
+        own = replace(sheet, headers=block.headers, preamble=block.preamble)
         if len(block.rows) < len(sheet.cells) or (np.diff(block.rows) < 0).any():
             own = replace(own, cells=sheet.cells[block.rows], lines=sheet.lines[block.rows])
         found += _block_readings(
             own, rows.take(block.rows), block.title, times.columns, options, log
         )
     return found
+
+
+def table_readings(sheet: Sheet, options: ReadOptions, log: Log) -> list[Readings]:
+    """The readings of every table, block and channel of a sheet."""
+    tables = side_by_side(sheet)
+    return [each for table in tables for each in _one_tables_readings(table, options, log)]

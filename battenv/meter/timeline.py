@@ -205,7 +205,7 @@ def with_marks(lines: list[Timeline], span: tuple[int, int], notes: list[str]) -
     marks, reason = "start", "since nothing says otherwise"
     if any(line.changes_late for line in unstated):
         marks, reason = "end", "as the clock change shows"
-    elif last % DAY == 0 and any(first % DAY == line.step for line in unstated):
+    elif -last % DAY <= MINUTE and any(first % DAY == line.step for line in unstated):
         marks, reason = "end", "since they then make whole days"
     if unstated:
         notes.append(f"stamps mark each interval's {marks}, {reason} (--stamps changes this)")

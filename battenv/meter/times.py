@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -67,7 +68,8 @@ def _start_and_end(sheet: Sheet, columns: list[int]) -> tuple[int | None, int | 
     starts = [column for column in lively if column not in ends]
 
     def is_utc(column: int) -> bool:
-        return bool(re.search("utc|gmt", folded(sheet.headers[column])))
+        is_unix = _kind(sheet, column) == "count" and len(sheet.cells[0, column].split(".")[0]) > 9
+        return is_unix or bool(re.search("utc|gmt", folded(sheet.headers[column])))
 
     start = min(starts, key=is_utc, default=None)
     # An end goes with a start on the same clock.
@@ -130,6 +132,16 @@ def _with_closing_midnights(times: Times) -> Times:
     return replace(times, stamps=replace(stamps, clock=moved), marks="end")
 
 
+def _is_stated_as_utc(sheet: Sheet, column: int) -> bool:
+    """By its header, by a line above the table, or by a column of zones."""
+    labelled = [*pairwise([*sheet.preamble, ""]), *zip(sheet.headers, sheet.cells[0], strict=True)]
+    zones = [folded(f"{label} {beside}") for label, beside in labelled if says(label, "zone")]
+    header = folded(sheet.headers[column])
+    if "local" not in header and any(re.search(r"zone\W+utc(?:$| \D)", zone) for zone in zones):
+        return True
+    return bool(re.search(r"(utc|gmt)\b(?! ?[+\d])", header))
+
+
 def times_of(sheet: Sheet, options: ReadOptions, log: Log) -> Times:
     kinds = {at: kind for at in range(len(sheet.headers)) if (kind := _kind(sheet, at))}
 
@@ -138,9 +150,7 @@ def times_of(sheet: Sheet, options: ReadOptions, log: Log) -> Times:
         if kinds[column] == "count":
             return _counted_stamps(cells)
         stamps = parse_stamps(cells, options.date_order, log.notes)
-        is_utc = stamps.offsets is None and re.search(
-            r"(utc|gmt)\b(?! ?[+\d])", folded(sheet.headers[column])
-        )
+        is_utc = stamps.offsets is None and _is_stated_as_utc(sheet, column)
         return replace(stamps, offsets=np.zeros_like(stamps.clock)) if is_utc else stamps
 
     start, end = _date_columns(sheet, kinds)
@@ -166,7 +176,10 @@ def times_of(sheet: Sheet, options: ReadOptions, log: Log) -> Times:
             days.readable & clock.readable, days.dates, clock.clock, offsets, clock.durations
         )
         header, has_clock = sheet.headers[clocked], True
-    times = Times(stamps, (dated, *(at for at in kinds if at != dated)), _marks(header, stamps))
+    marks = _marks(header, stamps)
+    if marks is None and any(says(cell, "stamps end") for cell in sheet.preamble):
+        marks = "end"
+    times = Times(stamps, (dated, *(at for at in kinds if at != dated)), marks)
     if start is not None and end is not None:
         return _with_end(times, parse(end), end_has_date)
     timed = times if has_clock else add_digit_clock(sheet, times)

@@ -11,6 +11,7 @@ from ..files.text_files import FileFault
 from .day_intervals import Times, add_numbered, named_column, whole_numbers
 from .headers import DATE_PARTS
 from .labels import says
+from .numbers import cells_end_in_total
 from .options import ReadOptions
 from .series import DAY, HOUR, MINUTE, Log, time_text
 from .sheet import Sheet, sample_of
@@ -134,6 +135,8 @@ def _from_positions(sheet: Sheet, options: ReadOptions, log: Log) -> Times:
     start = _start(options)
     is_reading = np.ones(len(sheet.cells), dtype=bool)
     is_reading[-3:] = [not says(" ".join(row), "total") for row in sheet.cells[-3:]]
+    if len(sheet.cells) not in _YEAR_ROWS and cells_end_in_total(sheet.cells):
+        is_reading[-1] = False
     positions = np.arange(len(sheet.cells))
     if is_reading.sum() not in _YEAR_ROWS:  # an empty line may stand for a missing reading
         positions = sheet.lines - sheet.lines[0]

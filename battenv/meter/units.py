@@ -26,6 +26,7 @@ _AMOUNT = re.compile(r"(?P<prefix>k|\bm|\b)w(?P<hours>hr?)?s?\b(?! ?(?:/|per\b) 
 _CENTS = re.compile(r"¢|\b(?:c|ct|cts|cents?|centimes?|p|pence|rp|rappen|ore|øre|snt)\b")
 _CURRENCY = re.compile(r"[$€£¥]|\b(?:usd|eur|euro|gbp|chf|aud|cad|nzd|sek|nok|dkk|pln|jpy)\b")
 _KILO = {"": 1e-3, "k": 1.0, "m": 1e3}
+_JOULES_PER_KWH = 3.6e6
 _PREFIXES = {"": "", "k": "k", "m": "M"}
 _MULTIPLIED = re.compile(r"\s*(?P<times>-?\d{1,9}(?:\.\d{1,15})?)\s*[*x]?\s*(?P<unit>\D.*)")
 _UNIT_LABEL = re.compile(r"^(?:units?|uom|unite|einheit|unidad|eenheid|values in)\b:?")
@@ -44,6 +45,7 @@ def unit_of(text: str) -> Unit | None:
         words = words.replace(spelling, usual)
     words = re.sub(r"ws? ?(?:hours?|stunden?|h|ч)\b", "wh", words)
     words = re.sub(r"\b([km]) (?=wh?\b)", r"\1", words)
+    words = re.sub(r"wh ?/ ?h\b", "w", words)
     per, amount = _PER_ENERGY.search(words), _AMOUNT.search(words)
     is_money = says(text, "price") or _CURRENCY.search(words)
     if per:
@@ -54,6 +56,8 @@ def unit_of(text: str) -> Unit | None:
         return None
     if says(text, "not electricity"):
         return OTHER_UNIT
+    if "[j]" in words:  # as EnergyPlus writes it
+        return Unit("J", "energy", 1 / _JOULES_PER_KWH)
     if amount:
         name, factor = f"{_PREFIXES[amount['prefix']]}W", _KILO[amount["prefix"]]
         if amount["hours"]:

@@ -13,6 +13,7 @@ from python_calamine import CalamineWorkbook
 from ..errors import unknown_name
 from ..files.text_files import FileFault
 from .headers import NoTable
+from .labels import role_of
 from .series import MAX_BYTES
 from .sheet import Sheet, check_size, sheet_from_cells
 
@@ -84,7 +85,7 @@ def _chosen_names(chosen: str | None, names: list[str]) -> list[str]:
 
 
 def sheets_from_workbook(content: bytes, chosen: str | None) -> dict[str, Sheet]:
-    """The one sheet that holds readings, or else those chosen as "A+B" or "all", by name."""
+    """The sheets chosen as "A+B" or "all"; or else the only one, or one for each named role."""
     sheets, faults = {}, []
     try:
         if zipfile.is_zipfile(io.BytesIO(content)):
@@ -106,7 +107,8 @@ def sheets_from_workbook(content: bytes, chosen: str | None) -> dict[str, Sheet]
             raise FileFault("it is a damaged or locked workbook") from None
         raise
     tables = {name: sheet for name, sheet in sheets.items() if len(sheet.cells) > 1} or sheets
-    if len(tables) > 1 and chosen is None:
+    roles = {role_of(name) for name in tables} & {"load", "solar", "import", "export"}
+    if len(tables) > max(len(roles), 1) and chosen is None:
         raise FileFault(
             f"several sheets hold readings: give --sheet with one of {list(tables)}, "
             "or --sheet all (or A+B) if they are parts of one site"

@@ -22,6 +22,8 @@ from .urdb_fields import is_urdb
 MAX_BYTES = 8 * 2**20
 MAX_TAX_MULTIPLIER = 2.0
 _PRICE_FILES = (".csv", ".tsv", ".xlsx", ".xls")
+#: The keys under which the API and other tools keep a record.
+_WRAPPERS = ("items", "urdb_response", "rate_data")
 _MAX_WRAPPERS = 5
 
 
@@ -35,11 +37,11 @@ def _unwrapped(content: object) -> Table:
                 raise InputError(f"it holds {len(content)} tariffs, and must hold one")
             content = content[0]
         elif isinstance(content, dict):
-            wrappers = [key for key in content if key.lower() == "items"]
+            wrappers = [key for key in content if key.lower() in _WRAPPERS]
             if wrappers:
                 for key in ADDED_KEYS:
                     if key in content:
-                        raise InputError(f"{key} must stand in the record, inside items")
+                        raise InputError(f"{key} must stand in the record, inside {wrappers[0]}")
                 content = content[wrappers[0]]
     if not isinstance(content, dict):
         raise InputError("it must hold a table of a tariff's fields")

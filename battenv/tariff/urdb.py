@@ -9,12 +9,11 @@ from ..arrays import Integers
 from ..errors import InputError
 from ..meter.labels import shown
 from ..parameters import check_integer
-from .fields import Table, checked_list, checked_word
+from .fields import Table, checked_list, checked_tables, checked_word
 from .model import WEEK_SHAPE, DemandCharge, EnergyPeriod, Netting, Ratchet, Tariff
 from .urdb_fields import api_record, field_notes, is_set, number, unbilled_fields
-from .urdb_tiers import demand_tiers, energy_period
+from .urdb_tiers import KW_PER_HP, demand_tiers, energy_period
 
-KW_PER_HP = 0.7457
 _DEMAND_UNITS = ("kW", "kW daily", "hp", "hp daily", "kVA", "kVA daily")
 _NETTING: dict[str, Netting] = {
     "Net Metering": "instantaneous",
@@ -88,6 +87,21 @@ def _ratchets(record: Table) -> Iterator[Ratchet]:
         yield Ratchet((share,) * 12, int(months_back) or 11, tuple(months))
 
 
+def _demand_unit(record: Table, name: str, unit_name: str) -> str:
+    """The unit of a table of demand charges, which its tiers may state too."""
+    stated = (
+        {checked_word(unit_name, record[unit_name], _DEMAND_UNITS)}
+        if record.get(unit_name)
+        else set()
+    )
+    for at, tiers in enumerate(checked_list(name, record[name])):
+        units = (tier.get("unit") for tier in checked_tables(f"{name}[{at}]", tiers))
+        stated.update(str(unit) for unit in units if unit in _DEMAND_UNITS and unit != "kW")
+    if len(stated) > 1:
+        raise InputError(f"{name} and {unit_name} must have one unit, got {sorted(stated)}")
+    return stated.pop() if stated else "kW"
+
+
 def _demand_charges(record: Table, kind: str, notes: list[str]) -> Iterator[DemandCharge]:
     """The charges of one kind, "flat" or "time-of-use", without their ratchets."""
     prefix = "flatdemand" if kind == "flat" else "demandrate"
@@ -95,7 +109,7 @@ def _demand_charges(record: Table, kind: str, notes: list[str]) -> Iterator[Dema
     if not is_set(record.get(name)):
         return
     periods = checked_list(name, record[name])
-    unit = checked_word(unit_name, record.get(unit_name) or "kW", _DEMAND_UNITS)
+    unit = _demand_unit(record, name, unit_name)
     if unit.startswith("kVA"):
         notes.append(f"{unit_name} is kVA, which is billed as kW: a power factor of 1")
     if kind == "flat":

@@ -1,6 +1,7 @@
 """The tiers of one period of a URDB record."""
 
 import math
+import re
 
 from ..errors import InputError
 from ..meter.labels import shown
@@ -8,6 +9,7 @@ from .fields import Table, checked_tables, checked_tiers, checked_word
 from .model import TIER_UNITS, EnergyPeriod, Tiers
 from .urdb_fields import is_blank, number
 
+KW_PER_HP = 0.7457
 _KEYS = ("rate", "adj", "sell", "max", "unit")
 
 
@@ -89,9 +91,25 @@ def _nested(
     return billed, limits, caps_kwh
 
 
+def _per_kw(where: str, tier: Table, notes: list[str]) -> Table:
+    """A tier in kWh/hp or kWh/kVA, as one in kWh/kW."""
+    found = re.fullmatch(r"(?i)kwh/(hp|kva)( daily)?", str(tier.get("unit")))
+    if found is None:
+        return tier
+    limit = _limit(where, tier)
+    if found[1].lower() == "kva":
+        notes.append("tiers in kWh/kVA are billed as kWh/kW: a power factor of 1")
+    elif limit is not None:
+        limit /= KW_PER_HP
+    return tier | {"unit": f"kWh/kW{found[2] or ''}", "max": limit}
+
+
 def energy_period(name: str, value: object, notes: list[str]) -> EnergyPeriod:
     """One entry of `energyratestructure`. What was assumed is added to `notes`."""
-    tiers = _named_tiers(name, value)
+    tiers = [(where, _per_kw(where, tier, notes)) for where, tier in _named_tiers(name, value)]
+    stated = [str(tier.get("unit") or "") for _, tier in tiers]
+    if len(tiers) > 1 and not any(stated[:-1]) and stated[-1].lower() not in ("", "kwh"):
+        notes.append(f"{name}: limits with no unit are taken as kWh, not {shown(stated[-1])}")
     units = [
         checked_word(f"{where}.unit", tier.get("unit") or "kWh", TIER_UNITS)
         for where, tier in tiers[:-1]

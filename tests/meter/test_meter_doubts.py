@@ -194,9 +194,7 @@ def test_sheets_are_read_as_files(read):
         for name, kwh in (("Consumption", TAKEN), ("Export", SENT)):
             pd.Series(kwh, AT, name="kWh").to_excel(book, sheet_name=name)
     files = {"site.xlsx": packed.getvalue()}
-    with pytest.raises(InputError, match="--sheet all"):
-        read(files)
-    for sheet in ("all", "Export+Consumption"):
+    for sheet in (None, "all", "Export+Consumption"):
         assert metered_kwh(read(files, sheet=sheet)) == pytest.approx((TAKEN.sum(), SENT.sum()))
 
 

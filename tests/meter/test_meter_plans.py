@@ -174,10 +174,10 @@ def test_unnamed_blocks_are_told_apart_by_their_net(read, sign):
         assert metered_kwh(read("".join(blocks))) == METERED
 
 
-def test_two_unnamed_blocks_are_a_question_with_its_answer(read):
+def test_two_unnamed_blocks_are_a_warning_with_its_answer(read):
     content = "".join(table("time,kWh", AT, kwh) for kwh in (SENT, TAKEN))
-    with pytest.raises(InputError, match="--grid-import"):
-        read(content)
+    with pytest.warns(MeterWarning, match="follows the sun.*--grid-import"):
+        assert metered_kwh(read(content)) == pytest.approx((TAKEN.sum(), SENT.sum()))
     assert metered_kwh(read(content, grid_import="kWh 2", grid_export="kWh")) == METERED
 
 

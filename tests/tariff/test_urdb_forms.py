@@ -5,6 +5,7 @@ from battenv.errors import InputError
 from battenv.tariff import bill, tariff_from
 
 FLAT = {"energyratestructure": [[{"rate": 0.1}]]}
+TEN_KW = site(10.0)
 AFTERNOONS = [[0] * 12 + [1] * 12] * 12
 NESTED = [
     {"rate": 0, "max": 200, "unit": "kWh/kW"},
@@ -97,3 +98,22 @@ def test_prices_that_are_not_understood_are_refused(record, message):
 def test_an_amount_in_free_text_gets_a_note():
     [note] = tariff_from(FLAT | {"energyattrs": [{"Storm rider": "0.002"}]}).notes
     assert note.startswith("energyattrs is not in the bill")
+
+
+@pytest.mark.parametrize(("unit", "first_kwh"), [("kWh/kVA", 2000), ("kWh/hp", 2000 / 0.7457)])
+@pytest.mark.parametrize("wrapper", ["urdb_response", "rate_data"])
+def test_tiers_may_go_by_other_units_of_demand(unit, first_kwh, wrapper):
+    record = {"energyratestructure": [[{"rate": 0.1, "max": 200, "unit": unit}, {"rate": 0}]]}
+    assert bill(TEN_KW, tariff_from({wrapper: record})).total == pytest.approx(0.1 * first_kwh)
+
+
+def test_a_demand_tier_may_state_the_unit():
+    record = FLAT | {"flatdemandstructure": [[{"rate": 1, "unit": "kW daily"}]]}
+    assert bill(TEN_KW, tariff_from(record)).months[0].demand == pytest.approx(310)
+    with pytest.raises(InputError, match="one unit"):
+        tariff_from(record | {"flatdemandunit": "hp"})
+
+
+def test_limits_with_no_unit_before_a_daily_tier_have_a_note():
+    tiers = [{"rate": 0.1, "max": 10}, {"rate": 0.2, "unit": "kWh daily"}]
+    assert "taken as kWh" in tariff_from({"energyratestructure": [tiers]}).notes[0]
