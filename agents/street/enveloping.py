@@ -35,6 +35,8 @@ _SIZING_EPISODES = 16
 #: Every charge moves this share of the way to half full. An empty or a full battery has many
 #: subgradients, and this picks the one that holds best inside.
 _NUDGE = 1e-4
+#: In hours of a high load, so that the move stays small in a battery that is never half full.
+_FARTHEST_AIM = 10.0
 _BYTES_PER_NUMBER = 48  # of a hyperplane, over its envelope and its program
 _CRITIC_ROUNDS, _CRITIC_PATHS = 4, 12
 
@@ -83,7 +85,8 @@ def _trial_points(statement: Statement, paths: Floats, paths_so_far: int) -> Flo
     charges = points[:, 1:, :homes]
     spread = np.sqrt(1 - paths_so_far ** (-2 / homes))
     charges += (1 - spread) * (charges.mean(axis=0) - charges)
-    charges += _NUDGE * (statement.problem.homes.capacity_kwh / statement.unit_kw / 2 - charges)
+    half_full = statement.problem.homes.capacity_kwh / statement.unit_kw / 2
+    charges += _NUDGE * (np.minimum(half_full, _FARTHEST_AIM) - charges)
     return points
 
 

@@ -19,7 +19,7 @@ class Statement:
     def __init__(self, problem: Street) -> None:
         self.problem, self.homes = problem, problem.parameters.homes
         #: Of power and, since a step is an hour, of energy.
-        self.unit_kw = problem.model.street_scale_kw / self.homes
+        self.unit_kw = (problem.high_load_kw or problem.model.street_scale_kw) / self.homes
         self.unit_price = float(max(problem.import_price.max(), problem.model.demand_price)) or 1.0
         self.unit_cost = self.unit_kw * self.unit_price
         stages = [self._stage(hour) for hour in range(problem.horizon)]

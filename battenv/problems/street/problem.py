@@ -23,6 +23,8 @@ SHARED_OBSERVATIONS = ("time_of_day", "price", "peak", "shared_factor", "street_
 HOME_OBSERVATIONS = (*SHARED_OBSERVATIONS, "charge", "net_load")
 #: Streets of one length have the same observation space, unless their parameters need a wider one.
 _USUAL_LIMIT = 10.0
+#: What a battery may hold, in hours of the largest net load.
+_MAX_HOURS_OF_LOAD = 10_000
 
 
 class Situation(NamedTuple):
@@ -41,11 +43,24 @@ def _reciprocal(sizes: Floats) -> Floats:
     return np.divide(1.0, sizes, out=np.zeros_like(sizes), where=sizes > 1e-300)
 
 
+def _high_street_load_kw(law: Law) -> float:
+    """The largest net load in size that the homes' own noise gives, with the factor at 1."""
+    return float((np.abs(law.own_kw.sum(axis=2)).max(axis=1) + law.exposure_kw.sum(axis=1)).max())
+
+
+def _check_capacities(homes: Homes, law: Law) -> None:
+    most_kwh = _MAX_HOURS_OF_LOAD * np.abs(law.own_kw).max()
+    if 0 < most_kwh < homes.capacity_kwh.max():
+        raise InputError(
+            f"capacity_kwh must be at most {most_kwh:.3g} with these loads: beyond that, an "
+            "observation in single precision hides an hour's change of charge"
+        )
+
+
 def _model(parameters: StreetParameters, homes: Homes, law: Law) -> kernels.Model:
     hours = parameters.load_kw.size
     # A large net load: the largest of a home's own, with the factor one deviation out.
     large_kw = np.abs(law.own_kw).max(axis=1) + law.exposure_kw
-    street_kw = np.abs(law.own_kw.sum(axis=2)).max(axis=1) + law.exposure_kw.sum(axis=1)
     by_home = {
         kernels.CAPACITY: homes.capacity_kwh,
         kernels.POWER: homes.power_kw,
@@ -65,7 +80,7 @@ def _model(parameters: StreetParameters, homes: Homes, law: Law) -> kernels.Mode
         homes=np.array([by_home[row] for row in sorted(by_home)]),
         prices=np.array([by_hour[row] for row in sorted(by_hour)]),
         demand_price=parameters.demand_price,
-        street_scale_kw=float(max(street_kw.max(), usable_kw.sum())) or 1.0,
+        street_scale_kw=max(_high_street_load_kw(law), float(usable_kw.sum())) or 1.0,
     )
 
 
@@ -95,7 +110,10 @@ class Street(Problem[StreetParameters, kernels.Model, Situation]):
     def __init__(self, task: Task, parameters: StreetParameters) -> None:
         super().__init__(task, parameters)
         self.homes, self.law = draw_street(parameters)
+        _check_capacities(self.homes, self.law)
         self.model = _model(parameters, self.homes, self.law)
+        #: A high net load of the whole street, or 0 if it never has any.
+        self.high_load_kw = _high_street_load_kw(self.law)
         self.horizon = parameters.load_kw.size
         self.import_price: Floats = self.model.prices[kernels.IMPORT_PRICE]
         self.export_price: Floats = self.model.prices[kernels.EXPORT_PRICE]

@@ -61,6 +61,13 @@ def test_a_tiny_street_has_the_optimum_of_its_whole_tree(tiny, solved):
     assert visits.costs[each_path].mean() == pytest.approx(optimum, rel=1e-4)
 
 
+def test_batteries_too_large_to_fill_are_solved_as_well():
+    huge = street(**TINY | {"capacity_kwh": 20_000})
+    certificate = battenv.certify(huge)
+    assert certificate.lower - 1e-5 <= tree_optimum(huge) <= certificate.upper
+    assert certificate.relative_gap < 0.01
+
+
 def test_luck_has_a_mean_of_zero_however_poor_the_envelopes(tiny):
     poor = battenv.make_agent("ace-guided", tiny, max_rounds=2, max_hyperplanes=2)
     visits = visit(poor, poor.statement, episode_seeds("evaluation", 0, 1000))

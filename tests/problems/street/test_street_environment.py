@@ -125,6 +125,7 @@ def test_net_loads_follow_a_given_hour_and_factor():
         ({"capacity_kwh": [5, 5]}, "capacity_kwh has 2 values, but homes is 8"),
         ({"load_kw": [1, 2]}, "solar_kw has 24 values, but load_kw has 2"),
         ({"load_kw": []}, "load_kw must have 1 to 48"),
+        ({"capacity_kwh": 1e7}, "capacity_kwh must be at most .* with these loads"),
         ({"shift_hours": 0.5}, "shift_hours must be whole"),
         ({"export_price": 0.2}, "export_price must not exceed energy_price"),
         ({"export_price": -0.01}, "export_price must be at least 0"),
