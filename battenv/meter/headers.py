@@ -1,7 +1,6 @@
 """Finding where a table's body starts, and which of the rows above it name its columns."""
 
 import re
-from itertools import accumulate
 
 import numpy as np
 
@@ -137,7 +136,9 @@ def header_of(above: Rows) -> tuple[int, list[str]]:
         return rows[-1], last
     before = above[rows[-2]]
     if _heads_groups(before, last):
-        groups: list[str] = list(accumulate(before, lambda group, cell: cell or group))
+        groups = before[:1]
+        for cell in before[1:]:
+            groups.append(cell or groups[-1])
         return rows[-2], _with_units(groups, last)
     units = [cell for cell in _filled(last) if not _TIME_FORMAT.search(cell)]
     if _is_units(last) and len(_filled(before)) >= len(units):
