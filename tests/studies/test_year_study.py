@@ -83,12 +83,7 @@ def test_leader_needs_a_clear_lead_in_earlier_months():
     costs = {"stochastic": np.full(6, 10.0), "rule": np.array([99, 1, 17, 5, 5, 0.0])}
     assert [leader(costs, month) for month in range(6)] == ["stochastic"] * 6
     costs["rule"] = np.array([99, 8, 7, 8, 99, 99.0])
-    assert [leader(costs, month) for month in range(2, 6)] == [
-        "stochastic",
-        "rule",
-        "rule",
-        "stochastic",
-    ]
+    assert [leader(costs, month) for month in range(3, 6)] == ["stochastic", "rule", "stochastic"]
 
 
 def test_charge_at_the_start_is_not_free():

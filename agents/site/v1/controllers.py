@@ -123,7 +123,7 @@ class PlannedMonth(MonthController):
             return first + int(sides[0]), first + int(sides[1])
         return first, end
 
-    def _plan_trades(self, day: int, first: int, end: int) -> Trades:
+    def _plan_trades(self, day: int, first: int, end: int, peak_steps: tuple[float, ...]) -> Trades:
         problem, calendar = self.problem, self.problem.base.calendar
         known_until = self.outlook.midnights[day + 1]
         if problem.prices.has_series:
@@ -138,7 +138,12 @@ class PlannedMonth(MonthController):
         if self.outlook.demand_prices.any():
             holding = _HOLDING_SHARE * float(np.abs(buy).mean()) * problem.terms.step_hours
         values = np.zeros((len(steps), states, self._levels))
-        ahead = Ahead(buy, sell, net_kw, chain.transition, holding)
+        guard = self._guard(day - day % REFIT_DAYS, peak_steps)
+        reserve_kwh = np.maximum(guard.needed_kwh[weekend, slot + 1], guard.kept_kwh)
+        limits_kw = np.maximum(guard.limits_kw, self._stale_kw * np.array(peak_steps))
+        limits_kw = np.where(problem.terms.in_window[steps], limits_kw, np.inf)
+        limit_kw = limits_kw.min(axis=1, initial=np.inf)
+        ahead = Ahead(buy, sell, net_kw, chain.transition, reserve_kwh, limit_kw, holding)
         back_up(problem.operation, ahead, np.empty((states, self._levels)), values)
         buy, sell = self.outlook.actual(steps[: end - first])
         later = np.empty(self._levels)
@@ -150,7 +155,8 @@ class PlannedMonth(MonthController):
         first, end = self._stretch(day, step)
         peak_steps = own[PEAKS : PEAKS + self.problem.base.slots] // self._stale_kw
         guard = self._guard(day - day % REFIT_DAYS, tuple(peak_steps.tolist()))
-        trades, stale_kw = self._trades(day, first, end), self._stale_kw * (peak_steps + 1)
+        trades = self._trades(day, first, end, tuple(peak_steps.tolist()))
+        stale_kw = self._stale_kw * (peak_steps + 1)
         follow_plan(self.problem.model, trades, guard, stale_kw, own, wanted_kw[: end - step])
 
     def _date(self, day: int) -> int:

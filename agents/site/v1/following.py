@@ -5,6 +5,8 @@ The state is a row of the environment's. Only its step, charge and peaks are kep
 
 from typing import NamedTuple
 
+import numpy as np
+
 from battenv.arrays import Floats, Integers
 from battenv.jit import inlined, lean_kernel
 from battenv.problems.battery import next_charge_kwh
@@ -80,7 +82,7 @@ def _traded_kw(model: Model, trades: Trades, row: int, net_kw: float, usable_kwh
     for level in range(len(later)):
         later[level] = values[low, level] + share * (values[high, level] - values[low, level])
     buy, sell = trades.buy[row], trades.sell[row]
-    return best_trade(model.operation, buy, sell, net_kw, usable_kwh, later)[1]
+    return best_trade(model.operation, buy, sell, net_kw, usable_kwh, 0.0, np.inf, later)[1]
 
 
 @lean_kernel

@@ -9,6 +9,7 @@ from battenv.problems.battery import next_charge_kwh, power_to_reach_kw
 from battenv.problems.site.v1.operation import Operation, applied_kw, curtailed_grid_kw
 
 from ...common.interpolation import locate_even
+from .guard import guarded_kw
 
 #: Costs are equal within this share of what a full battery costs.
 _TIE = 1e-10
@@ -22,6 +23,9 @@ class Ahead(NamedTuple):
     #: Steps × the chain's states.
     net_kw: Floats
     transition: Floats
+    #: The guard: the charge to have after each step, and the most to import in it.
+    reserve_kwh: Floats
+    limit_kw: Floats
     #: Paid for each kWh that is held after a step. It only decides between equal plans.
     holding: float
 
@@ -37,17 +41,26 @@ def _step_cost(
 
 @inlined
 def best_trade(
-    operation: Operation, buy: float, sell: float, net_kw: float, usable_kwh: float, later: Floats
+    operation: Operation,
+    buy: float,
+    sell: float,
+    net_kw: float,
+    usable_kwh: float,
+    reserve_kwh: float,
+    room_kw: float,
+    later: Floats,
 ) -> tuple[float, float]:
     """The least of a step's cost plus `later` at the charge it leaves, and the power that gives it.
 
-    Both are piecewise linear, so it is enough to try every kink. Of equals, idling comes first.
+    Powers are as `guarded_kw` allows. Both costs are piecewise linear, so it is enough to try
+    every kink. Of equals, idling comes first.
     """
     battery, levels = operation.battery, len(later)
     cell_kwh = battery.capacity_kwh / (levels - 1)
     per_kwh, tie = 1.0 / cell_kwh, _TIE * (abs(buy) + abs(sell)) * battery.capacity_kwh
-    lowest_kw = applied_kw(operation, usable_kwh, net_kw, -battery.power_kw)
-    highest_kw = applied_kw(operation, usable_kwh, net_kw, battery.power_kw)
+    lowest_kw = guarded_kw(battery, usable_kwh, -battery.power_kw, reserve_kwh, room_kw)
+    lowest_kw = applied_kw(operation, usable_kwh, net_kw, lowest_kw)
+    highest_kw = applied_kw(operation, usable_kwh, net_kw, room_kw)
     least, best_kw = 1e300, 0.0
     for kink_kw in (0.0, -net_kw, -net_kw - operation.export_limit_kw, lowest_kw, highest_kw):
         battery_kw = clip(kink_kw, lowest_kw, highest_kw)
@@ -76,12 +89,16 @@ def back_up(operation: Operation, ahead: Ahead, before: Floats, values: Floats) 
     states, levels = before.shape
     cell_kwh = operation.battery.capacity_kwh / (levels - 1)
     for step in range(len(values) - 1, 0, -1):
-        buy, sell = ahead.buy[step], ahead.sell[step]
+        buy, sell, reserve_kwh = ahead.buy[step], ahead.sell[step], ahead.reserve_kwh[step]
         for state in range(states):
             net_kw, later = ahead.net_kw[step, state], values[step, state]
+            room_kw = ahead.limit_kw[step] - net_kw
             for level in range(levels):
-                least, _ = best_trade(operation, buy, sell, net_kw, level * cell_kwh, later)
-                before[state, level] = least - ahead.holding * level * cell_kwh
+                usable_kwh = level * cell_kwh
+                least, _ = best_trade(
+                    operation, buy, sell, net_kw, usable_kwh, reserve_kwh, room_kw, later
+                )
+                before[state, level] = least - ahead.holding * usable_kwh
         for state in range(states):
             for following in range(states):
                 chance = ahead.transition[state, following]

@@ -9,6 +9,8 @@ from ...arrays import Floats
 #: In order of preference, as long as the months before say nothing clear.
 CANDIDATES = ("stochastic", "rule", "mpc", "naive")
 BACKTEST_MONTHS = 12
+#: With fewer, a standard error says too little.
+_FEWEST_MONTHS = 3
 
 
 def backtest_months(month: int) -> slice:
@@ -26,7 +28,7 @@ def leader(costs: Mapping[str, Floats], month: int) -> str:
     months, chosen, largest = backtest_months(month), preferred, 0.0
     for name in others:
         leads = costs[preferred][months] - costs[name][months]
-        if len(leads) < 2:
+        if len(leads) < _FEWEST_MONTHS:
             continue
         rounding = 1e-9 * np.abs(costs[preferred][months]).max()
         if leads.mean() > max(leads.std(ddof=1) / np.sqrt(len(leads)), largest, rounding):

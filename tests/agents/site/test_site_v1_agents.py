@@ -58,7 +58,9 @@ def test_best_trade_matches_a_search_over_fine_powers(buy, sell, export_limit_kw
             reached_kwh = charge_kwh + np.where(power_kw > 0, 0.9 * power_kw, power_kw / 0.8)
             costs = np.where(grid_kw > 0, buy, sell) * grid_kw + 0.02 * np.abs(power_kw)
             costs += np.interp(reached_kwh, np.arange(9), later)
-            least, _ = uncompiled(best_trade)(operation, buy, sell, net_kw, charge_kwh, later)
+            least, _ = uncompiled(best_trade)(
+                operation, buy, sell, net_kw, charge_kwh, 0.0, np.inf, later
+            )
             assert least == pytest.approx(costs.min(), abs=5e-4)
 
 
