@@ -8,7 +8,7 @@ from functools import cache, partial
 import numpy as np
 
 from battenv.agent import Agent, SettingsT
-from battenv.arrays import Floats, Observations
+from battenv.arrays import Floats, Integers, Observations
 from battenv.parameters import Parameters, integer, number
 from battenv.problems.site.v1.problem import SiteV1
 from battenv.problems.site.v1.running import Opening, episode_opening, run_on
@@ -74,23 +74,26 @@ class _RuleBook:
     def __init__(self, problem: SiteV1) -> None:
         self._problem = problem
         self._holdable_kw = cache(partial(holdable_kw, problem))
-        self._habits: dict[tuple[int, bytes], np.ndarray] = {}
+        self._trial_habits: dict[int, Integers] = {}
 
-    def controller(self, outlook: MonthOutlook, numbers: tuning.Rule) -> RuleMonth:
+    def controller(
+        self, outlook: MonthOutlook, numbers: tuning.Rule, habits: Integers
+    ) -> RuleMonth:
         capacity_kwh, month = self._problem.operation.battery.capacity_kwh, outlook.start.month
-        key = month, outlook.tier_prices.tobytes()
-        if key not in self._habits:
-            self._habits[key] = month_habits(outlook)
         rule = Rule(
             limits_kw=numbers["margin"] * self._holdable_kw(month),
             kept_kwh=numbers["reserve"] * capacity_kwh,
             fill_kwh=numbers["fill"] * capacity_kwh,
-            habits=self._habits[key],
+            habits=habits,
         )
         return RuleMonth(outlook, rule)
 
     def play(self, numbers: tuning.Rule, start: Opening) -> Floats:
-        return self.controller(MonthOutlook(self._problem, start), numbers).play()
+        """A trial of these numbers. All trials of a month take the habits of the first."""
+        outlook = MonthOutlook(self._problem, start)
+        if start.month not in self._trial_habits:
+            self._trial_habits[start.month] = month_habits(outlook)
+        return self.controller(outlook, numbers, self._trial_habits[start.month]).play()
 
 
 class RuleAgent(MonthlyAgent[Parameters]):
@@ -122,7 +125,8 @@ class RuleAgent(MonthlyAgent[Parameters]):
         return Solution(facts={"by_month": chosen})
 
     def controller(self, outlook: MonthOutlook) -> MonthController:
-        return self._book.controller(outlook, self.solution.facts["by_month"][outlook.start.month])
+        numbers = self.solution.facts["by_month"][outlook.start.month]
+        return self._book.controller(outlook, numbers, month_habits(outlook))
 
 
 @dataclass(frozen=True, eq=False)

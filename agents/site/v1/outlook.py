@@ -5,9 +5,10 @@ import numpy as np
 from battenv.arrays import Floats, Integers
 from battenv.problems.site.v1.problem import SiteV1
 from battenv.problems.site.v1.running import Opening
-from battenv.tariff.usage import month_peaks_kw, month_totals
+from battenv.tariff.usage import month_peaks_kw
 
 from ..base import margins_at
+from .credit import forecast_kwh, unused_shares
 
 
 class MonthOutlook:
@@ -21,27 +22,17 @@ class MonthOutlook:
         self.midnights: Integers = span.start + np.flatnonzero(
             np.diff(base.calendar.day[span], prepend=-1, append=-1)
         )
-        forecast_kw = base.net_history.forecast(span.start, np.arange(span.start, span.stop))
-        period_kwh = month_totals(terms, month, forecast_kw)[1] - start.credit_kwh
+        period_kwh = forecast_kwh(problem, span.start, month) - start.credit_kwh
         peak_kw = 0.0
         if month:
             peak_kw = month_peaks_kw(terms, month - 1, base.net_kw[terms.span(month - 1)])[-1]
         peaks_kw = np.maximum(start.floors_kw, peak_kw)
         margins = margins_at(base, month, period_kwh.clip(0), peaks_kw)
         self.demand_prices = margins.demand
-        self.tier_prices = margins.energy - self._surplus_loss(period_kwh)
-
-    def _surplus_loss(self, period_kwh: Floats) -> Floats:
-        """By period, how much less than its price a kWh is worth under net metering.
-
-        A period that ends in surplus earns only the settlement's price. Within the reach of a
-        cycle a day, the battery itself decides that, so the loss sets in gradually.
-        """
-        rates, month = self.problem.terms.rates, self.start.month
-        reach_kwh = max(self.problem.operation.battery.capacity_kwh * rates.days[month], 1e-9)
-        chance = np.clip(0.5 - period_kwh / (2 * reach_kwh), 0.0, 1.0)
-        loss: Floats = chance * rates.surplus_loss[month]
-        return loss
+        self.tier_prices = margins.energy
+        if terms.tariff.net_metering:
+            lost = unused_shares(problem, start) * terms.rates.surplus_loss[month]
+            self.tier_prices = margins.energy - lost
 
     def _with_tiers(self, buy: Floats, sell: Floats, steps: Integers) -> tuple[Floats, Floats]:
         terms = self.problem.terms

@@ -5,6 +5,7 @@ from sites import make, make_v1, readings, steady
 
 import battenv
 from battenv.agents.site.foresight import month_foresight
+from battenv.agents.site.v1.credit import unused_shares
 from battenv.agents.site.v1.foresight import episode_foresight, record_foresight
 from battenv.agents.site.v1.guard import needs_of
 from battenv.agents.site.v1.trading import best_trade
@@ -139,3 +140,17 @@ def test_rule_does_not_sell_what_it_must_buy_back_for_more():
     found = run("rule", make_v1({"energy": energy, "export": 0.15}, **steady(), capacity_kwh=10))
     assert found.flows.grid_kw.min() > -1e-9
     assert found.flows.battery_kw.min() == pytest.approx(-1)
+
+
+def test_summer_credit_has_worth_if_the_like_of_last_winter_will_use_it_up():
+    given = steady(days=365, start="2025-01-01")
+    is_summer = given["times"].month.isin(range(5, 9))
+    tariff = {"energy": {"price": 0.2}, "net_metering": True}
+    # July and August add 1,488 kWh of credit, and the months from September take 2,928.
+    problem = make_v1(
+        tariff, **given | {"solar_kw": 2.0 * is_summer}, capacity_kwh=1
+    ).unwrapped.problem
+    july = episode_opening(problem, 6)._replace(end_step=365 * 24)
+    assert unused_shares(problem, july._replace(credit_kwh=np.array([100.0]))) == [0]
+    assert unused_shares(problem, july._replace(credit_kwh=np.array([3000.0]))) == [1]
+    assert unused_shares(problem, episode_opening(problem, 6)) == [1]  # an episode settles at once
