@@ -19,18 +19,20 @@ if TYPE_CHECKING:
     from battenv.problems.battery_aging.problem import AgingProblem
     from battenv.problems.demand_charge.problem import DemandCharge
     from battenv.problems.site.problem import Site
+    from battenv.problems.site.v1.problem import SiteV1
     from battenv.problems.wind_storage.problem import WindStorage
 
 
 @dataclass(frozen=True)
 class Potential:
     #: "module:Class" of the problems that it is for, so that listing it imports none of them.
+    #: Several are parted by spaces.
     problem_type: str
     #: Of such a problem and a batch of its states.
     value: Callable[[Any, Floats], Floats]
 
     def suits(self, problem: Problem) -> bool:
-        return isinstance(problem, load_entry(self.problem_type))
+        return isinstance(problem, tuple(map(load_entry, self.problem_type.split())))
 
 
 def _column(problem: Problem, state: Floats, name: str) -> Floats:
@@ -58,7 +60,7 @@ def _refill_cost(problem: "DemandCharge", state: Floats) -> Floats:
     return _column(problem, state, "charge_kwh") * price
 
 
-def _mean_price(problem: "Site", state: Floats) -> Floats:
+def _mean_price(problem: "Site | SiteV1", state: Floats) -> Floats:
     """A site's charge at the mean price of the months before the test."""
     terms = problem.terms
     price = terms.import_price[: terms.bounds[problem.first_test_month]].mean()
@@ -74,7 +76,9 @@ def _sale_value(problem: "WindStorage", state: Floats) -> Floats:
 
 POTENTIALS = {
     "refill_cost": Potential("battenv.problems.demand_charge.problem:DemandCharge", _refill_cost),
-    "mean_price": Potential("battenv.problems.site.problem:Site", _mean_price),
+    "mean_price": Potential(
+        "battenv.problems.site.problem:Site battenv.problems.site.v1.problem:SiteV1", _mean_price
+    ),
     "sale_value": Potential("battenv.problems.wind_storage.problem:WindStorage", _sale_value),
     "book_value": Potential("battenv.problems.battery_aging.problem:AgingProblem", _book_value),
 }

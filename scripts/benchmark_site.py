@@ -132,10 +132,10 @@ def published_prices_figure(data: Path, export: str | float) -> Figure:
     tariff = {"prices": prices | {"column": "N.Y.C.", "unit": "/MWh"}, "export": export}
     found = shares(_study(data, PANEL[1], tariff=tariff))["recommended"]
     what = f"Share of foresight's saving on site A at published prices, with export = {export}"
-    return Figure(what, f"{found:.1%}", "97%")
+    return Figure(what, f"{found:.1%}")
 
 
-def command_figure(data: Path, sizes_kwh: str, target: str) -> Figure:
+def command_figure(data: Path, sizes_kwh: str) -> Figure:
     case = PANEL[0]
     command = [sys.executable, "-m", "battenv", "site", data / "sites" / f"{case.site}.csv"]
     command += [
@@ -148,7 +148,7 @@ def command_figure(data: Path, sizes_kwh: str, target: str) -> Figure:
     measured = [sys.executable, "-c", _MEASURE, *command]
     seconds, peak_gib = json.loads(subprocess.run(measured, check=True, capture_output=True).stdout)
     what = f"`battenv site` on a year at 15 minutes, with --battery-kwh {sizes_kwh}"
-    return Figure(what, f"{seconds:.0f} s of CPU, {peak_gib:.2f} GiB", target)
+    return Figure(what, f"{seconds:.0f} s of CPU, {peak_gib:.2f} GiB")
 
 
 def panel_lines(data: Path) -> Iterator[str]:
@@ -162,21 +162,21 @@ def panel_lines(data: Path) -> Iterator[str]:
 
 def figures() -> Iterator[Figure]:
     one_year, ten_years = reading_seconds(1, 15), reading_seconds(10, 15)
-    yield Figure("Reading ten years at 15 minutes", f"{ten_years:.2f} s", "5 s")
-    yield Figure("Reading time, ten years over one", f"{ten_years / one_year:.1f}×", "linear")
+    yield Figure("Reading ten years at 15 minutes", f"{ten_years:.2f} s")
+    yield Figure("Reading time, ten years over one", f"{ten_years / one_year:.1f}×")
     if not os.environ.get("BATTENV_DATA"):
         return
     data = Path(os.environ["BATTENV_DATA"])
     found = pd.DataFrame([shares(panel_study(data, case)) for case in PANEL])
     mean, lead = found["recommended"].mean(), (found["recommended"] - found["rule"]).min()
     what = "The recommended controller on the panel: mean share; least lead over `rule`"
-    yield Figure(what, f"{mean:.1%}; {lead:+.1%}", "72%; -3%")
+    yield Figure(what, f"{mean:.1%}; {lead:+.1%}")
     for case in AGAINST_PYSAM:
         yield pysam_figure(data, case)
     for export in ("series", 0.0):
         yield published_prices_figure(data, export)
-    yield command_figure(data, "100", "60 s, 1 GB")
-    yield command_figure(data, ",".join(str(25 * size) for size in range(1, 11)), "300 s")
+    yield command_figure(data, "100")
+    yield command_figure(data, ",".join(str(25 * size) for size in range(1, 11)))
 
 
 if __name__ == "__main__":
