@@ -42,6 +42,8 @@ class Envelope:
     slopes: Floats
     #: The most that the envelope lies below its stage's LP, anywhere. Infinite if not measured.
     error: float = np.inf
+    #: Whether a next state of one of the points that `error` rests on lay outside the corners.
+    escapes: bool = False
 
     @classmethod
     def empty(cls, state_size: int, price_states: int) -> Self:

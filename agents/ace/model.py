@@ -1,9 +1,11 @@
 """A convex stochastic dynamic program (3.1), as the user states it."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import ConvexHull
 
 from battenv.arrays import Floats
 from battenv.errors import InputError
@@ -13,6 +15,8 @@ from .convex import Convex, checked_functions
 from .stage import Stage, checked_stage
 
 MAX_STATE_SIZE = 256
+#: A state this far outside the corners, as a share of their span, is there by rounding.
+_ROUNDING = 1e-6
 
 
 def _checked_corners(corners: ArrayLike | None, first: Stage) -> Floats:
@@ -87,6 +91,21 @@ class Model:
         """Identifies the model in a saved solution."""
         stages = [stage.identity() for stage in self.stages]
         return digest([stages, self.corners, self.price_transitions])
+
+    def _in_unit_box(self, states: Floats) -> Floats:
+        return (states - self.corners.min(axis=0)) / np.ptp(self.corners, axis=0)
+
+    @cached_property
+    def _faces(self) -> Floats:
+        """Of the corners' hull in the unit box: each is an outward normal, and then an offset."""
+        if self.state_size == 1:
+            return np.array([[-1.0, 0.0], [1.0, -1.0]])
+        return np.array(ConvexHull(self._in_unit_box(self.corners)).equations)
+
+    def holds(self, states: Floats) -> bool:
+        """Whether every row lies within the corners."""
+        beyond = self._in_unit_box(states) @ self._faces[:, :-1].T + self._faces[:, -1]
+        return bool(beyond.max() <= _ROUNDING)
 
     def check_state(self, name: str, state: ArrayLike, ndim: int = 1) -> Floats:
         """A state, or an array of them with `ndim` axes, as finite numbers."""

@@ -1,5 +1,6 @@
 """The envelopes of every stage: their policy, their bounds and their file."""
 
+import warnings
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -101,9 +102,22 @@ class Solution:
         return float(self.envelopes[stage].planes(weights)(state))
 
     def bounds(self, stage: int, state: ArrayLike, price_state: int = 0) -> tuple[float, float]:
-        """The bracket (3.10) on the optimal cost, with each later stage's measured error."""
-        lower = self.backup(stage, state, price_state).value
-        return lower, lower + sum(envelope.error for envelope in self.envelopes[stage + 1 : -1])
+        """The bracket (3.10) on the optimal cost, with each later stage's measured error.
+
+        Errors are measured only within the corners. If the policy leaves them before the last
+        stage, a `UserWarning` says that the upper side is not proved.
+        """
+        backup, later = self.backup(stage, state, price_state), self.envelopes[stage + 1 : -1]
+        upper = backup.value + sum(envelope.error for envelope in later)
+        if later and upper < np.inf:
+            escapes_later = any(envelope.escapes for envelope in later[:-1])
+            if escapes_later or not self.model.holds(backup.next_states):
+                warnings.warn(
+                    "the upper side is not proved, because next states leave the corners: "
+                    "widen the corners, or constrain the next state",
+                    stacklevel=2,
+                )
+        return backup.value, upper
 
     def simulate(
         self, state: ArrayLike, paths: int, seed: int = 0, price_state: int = 0
@@ -131,6 +145,9 @@ class Solution:
             for index, envelope in enumerate(self.envelopes[:-1])
             for part in _PARTS
         }
+        escapes = np.array([envelope.escapes for envelope in self.envelopes[:-1]])
+        if escapes.any():
+            arrays["escapes"] = escapes
         return arrays | {"errors": np.array([envelope.error for envelope in self.envelopes[:-1]])}
 
     @classmethod
@@ -150,7 +167,8 @@ class Solution:
             ):
                 raise InputError(f"the hyperplanes of stage {index} do not fit the model")
             error = float(arrays["errors"][index])
-            solution.envelopes[index] = Envelope(points, values, slopes, error)
+            escapes = "escapes" in arrays and bool(arrays["escapes"][index])
+            solution.envelopes[index] = Envelope(points, values, slopes, error, escapes)
         return solution
 
     def save(self, path: store.PathLike) -> None:

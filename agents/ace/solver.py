@@ -1,7 +1,6 @@
 """The backward pass over the whole state space."""
 
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,12 +22,13 @@ MAX_HYPERPLANES = 100_000
 MAX_PARTITIONED_SIZE = 6
 
 
-def add_tangent(solution: Solution, stage: int, point: Floats) -> None:
-    """Give a stage's envelope the value and the slope at a point, for each price state."""
+def add_tangent(solution: Solution, stage: int, point: Floats) -> Floats:
+    """Give a stage's envelope each price state's tangent at a point. Returns the next states."""
     states = range(solution.model.price_states)
     backups = [solution.program(stage, state).solve(point) for state in states]
     values, slopes = [each.value for each in backups], [each.slope for each in backups]
     solution.envelopes[stage].add(point, np.array(values), np.array(slopes))
+    return np.vstack([each.next_states for each in backups])
 
 
 def checked_budget(model: Model, max_hyperplanes: int) -> int:
@@ -42,8 +42,13 @@ def checked_budget(model: Model, max_hyperplanes: int) -> int:
 def _envelop(
     solution: Solution, stage: int, tolerance: float, depth_first: bool, budget: int
 ) -> None:
-    model, add = solution.model, partial(add_tangent, solution, stage)
+    model = solution.model
     solution.envelopes[stage] = envelope = Envelope.empty(model.state_size, model.price_states)
+
+    def add(point: Floats) -> None:
+        if not model.holds(add_tangent(solution, stage, point)):
+            envelope.escapes = True
+
     for corner in model.corners:
         add(corner)
     partitions = [Partition(envelope, mixture, tolerance) for mixture in model.mixtures]

@@ -92,6 +92,7 @@ def test_inventory_example_matches_the_dissertation(order):
 
 
 @pytest.mark.parametrize("order", ["breadth", "depth"])
+@pytest.mark.filterwarnings("error")
 def test_error_is_within_tolerance_and_bounds_hold_the_tree_optimum(order):
     solution = ace.solve(reservoirs(), 0.05, order=order)
     generator = np.random.default_rng(0)
@@ -116,6 +117,7 @@ def test_guided_solve_reaches_the_tree_optimum_and_its_policy_earns_it():
     assert not ace.solve_guided(reservoirs(), draw, 1e-5, max_rounds=1).converged
 
 
+@pytest.mark.filterwarnings("ignore:the upper side is not proved")
 def test_refinement_tightens_a_coarse_solution_along_its_paths():
     solution = ace.solve(ace.inventory_example(4), 3.0)
     before = solution.bounds(0, [0.0])[0]
@@ -140,6 +142,7 @@ def test_sections_cover_the_domain_and_the_worst_point_is_the_worst():
     assert errors == pytest.approx(sampled, abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:the upper side is not proved")
 def test_budget_is_kept_and_the_shortfall_is_reported():
     solution = ace.solve(ace.inventory_example(3), 0.001, max_hyperplanes=4)
     assert not solution.converged

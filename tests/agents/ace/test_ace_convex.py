@@ -38,6 +38,23 @@ def riccati(stages, state):
     return state @ curvature @ state + constant, 2 * curvature @ state, -gain @ state
 
 
+def test_an_upper_side_that_rests_on_states_outside_the_corners_warns(tmp_path):
+    growing = ace.Stage(
+        decisions=1,
+        cost=[0, 0],
+        convex_costs=ace.Quadratic(np.diag([1, 100])),
+        lower=-np.inf,
+        transition=[[3, 1]],
+    )
+    model = ace.Model([growing] * 3, [[-1], [1]])
+    ace.solve(model, 0.1).save(tmp_path / "growing.npz")
+    solution = ace.Solution.load(tmp_path / "growing.npz", model)
+    for stage, state in ((0, 0.3), (1, 1.0)):  # it leaves them later, and at once
+        with pytest.warns(UserWarning, match="leave the corners"):
+            solution.bounds(stage, [state])
+
+
+@pytest.mark.filterwarnings("error")
 def test_bounds_hold_the_riccati_solution_everywhere():
     solution = ace.solve(regulator(3), 0.03)
     assert solution.converged
