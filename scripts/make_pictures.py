@@ -23,6 +23,8 @@ from battenv.simulation.rendering import new_figure
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 COLOURS = 96  # a small palette keeps the files small
+#: A site's first month has no history to be controlled from.
+PARAMETERS = {"site": {"split": "test"}}
 SEED = 0
 
 #: Each problem's page, and the task whose reference plays its picture.
@@ -49,7 +51,8 @@ def picture_of(figure: Figure) -> Image.Image:
 
 
 def draw_episode(name: str) -> None:
-    env = gym.make(f"battenv/{EPISODES[name]}", render_mode="rgb_array")
+    parameters = PARAMETERS.get(name, {})
+    env = gym.make(f"battenv/{EPISODES[name]}", render_mode="rgb_array", **parameters)
     agent = battenv.make_agent("reference", env)
     observation, _ = env.reset(seed=SEED)
     terminated = False
