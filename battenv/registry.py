@@ -1,6 +1,6 @@
 """The tasks, held as entry-point strings so that registering one imports nothing."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
 from operator import attrgetter
@@ -48,6 +48,8 @@ class Task:
     scored_against: str | None = None
     #: "module:Class" of each `battenv.proof.Proof` that brackets the optimum.
     proofs: tuple[str, ...] = ()
+    #: "module:function" giving the dispatch behind `foresight`, for a study of a site.
+    foresight_plan: str | None = None
     #: What one step is, such as "hour", for the axes of charts.
     step_name: str = "step"
 
@@ -65,6 +67,13 @@ class Task:
     def agent_names(self) -> list[str]:
         """Every name that `make_agent` takes."""
         return [*self.agent_entries, "reference"]
+
+    def foresight_planner(self) -> Callable[..., Any]:
+        """The function that `foresight_plan` names."""
+        if self.foresight_plan is None:
+            raise InputError(f"task {self.id!r} has no foresight_plan")
+        planner: Callable[..., Any] = load_entry(self.foresight_plan)
+        return planner
 
     def make_problem(self, /, **parameters: object) -> "Problem":
         """Build the task's problem.

@@ -113,10 +113,13 @@ class MomentDdpAgent(LookaheadAgent[MomentSettings]):
         excesses = years.costs - agent._terms(years.start_c[:, 0]) @ found.first_cut
         # Every law is uniform and every cost bounded, so there is no rare dear event.
         scale = naive_cost(problem.model)
-        certificate = bracket(found.lower, excesses, found.converged, scale, unseen=0.0)
+        # No price is negative, so neither is a cost. Cuts fall short of that by their tolerance.
+        lower = max(found.lower, 0.0)
+        excesses += found.lower - lower
+        certificate = bracket(lower, excesses, found.converged, scale, unseen=0.0)
         facts = {
-            "policy_cost": found.lower + float(excesses.mean()),
-            "lower": found.lower,
+            "policy_cost": lower + float(excesses.mean()),
+            "lower": lower,
             "converged": found.converged,
         }
         return Solution(agent.solution.arrays, facts, certificate)

@@ -72,11 +72,6 @@ def _plan(problem: Site, month: int, earlier_kw: Floats, max_passes: int) -> Dis
     return cheapest_dispatch(program, conditions, max_passes)
 
 
-def has_tiers(problem: Site) -> bool:
-    tariff = problem.terms.tariff
-    return tariff.is_tiered or any(len(charge.tiers) > 1 for charge in tariff.demand)
-
-
 def _tiered_foresight(problem: Site, month: int) -> Foresight:
     terms, span = problem.terms, problem.terms.span(month)
     net_kw, sold_kw = problem.net_kw[span], problem.sold_kw[span]
@@ -96,7 +91,7 @@ def _tiered_foresight(problem: Site, month: int) -> Foresight:
 
 def month_foresight(problem: Site, month: int) -> Foresight:
     """The cheapest dispatch of a billing month, counted from the record's first, and its cost."""
-    if has_tiers(problem):
+    if problem.terms.tariff.has_any_tiers:
         return _tiered_foresight(problem, month)
     terms, span = problem.terms, problem.terms.span(month)
     plan = _plan(problem, month, np.zeros_like(problem.net_kw[span]), _MAX_PASSES)

@@ -1,6 +1,6 @@
 """What a battery would save at a site, under each controller and with foresight."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -19,7 +19,6 @@ from ..parallel import InlineExecutor, local_executor
 from ..problem import Episode
 from ..problems.site.problem import Site
 from ..problems.site.v1.problem import SiteV1
-from ..registry import load_entry
 from ..simulation.rendering import new_figure
 from ..tariff.billing import billing_notes
 from .year import YearStudy, study_sizes
@@ -77,12 +76,14 @@ class SiteStudy:
                 "demand": float(each.info("demand_cost").sum()),
                 "saving": naive - each.cost,
                 "share_of_foresight": (naive - each.cost) / most if most > 1e-6 else np.nan,
-                "cycles": each.info("applied_kw").clip(0).sum() * battery.step_hours
-                * battery.charge_efficiency / (battery.capacity_kwh or 1.0),
+                "cycles": each.info("applied_kw").clip(0).sum()
+                * battery.step_hours
+                * battery.charge_efficiency
+                / (battery.capacity_kwh or 1.0),
                 "monthly_costs": each.monthly_costs.tolist(),
             }
             for each in self.outcomes
-        ]  # fmt: skip
+        ]
 
     @property
     def notes(self) -> list[str]:
@@ -92,7 +93,7 @@ class SiteStudy:
             notes.append("ratchets go by the recorded peaks, so a battery would save somewhat more")
         if terms.tariff.minimum_per_year:
             notes.append("the yearly minimum is left out, since months are billed one at a time")
-        if load_entry("battenv.agents.site.foresight:has_tiers")(self.problem):
+        if terms.tariff.has_any_tiers:
             notes.append("with tiers, foresight is a good plan and not a proved least cost")
         elif not np.isclose(plan.cost, plan.info("cost").sum(), rtol=1e-6):
             notes.append(
@@ -108,8 +109,8 @@ class SiteStudy:
         for each in self.outcomes[1:]:
             for label, name in (
                 ("battery_kw", "applied_kw"),
-                ("charge_kwh",) * 2,
-                ("grid_kw",) * 2,
+                ("charge_kwh", "charge_kwh"),
+                ("grid_kw", "grid_kw"),
             ):
                 columns[f"{label}[{each.agent}]"] = each.info(name)
         return pd.DataFrame(columns, index=frame.index.rename("start"))
@@ -128,14 +129,20 @@ class SiteStudy:
 
 @dataclass
 class _Replay:
-    actions: Any
+    actions: Iterator[float]
 
-    def predict(self, observation: Any, state: Any = None, *_: Any, **__: Any) -> tuple[Any, Any]:
+    def predict(
+        self,
+        observation: object,
+        state: object = None,
+        episode_start: object = None,
+        deterministic: bool = True,
+    ) -> tuple[list[list[float]], object]:
         return [[next(self.actions)]], state
 
 
 def _foresight_outcome(problem: Site) -> Outcome:
-    solve = load_entry("battenv.agents.site.foresight:month_foresight")
+    solve = problem.task.foresight_planner()
     plans = [solve(problem, month) for month in problem.model.months]
     replays = (_Replay(iter(p.battery_kw / (problem.parameters.power_kw or 1.0))) for p in plans)
     episodes = [record_episode(replay, problem, at) for at, replay in enumerate(replays)]

@@ -104,5 +104,10 @@ class Tariff:
     tax_multiplier: float = 1.0
 
     @property
+    def has_any_tiers(self) -> bool:
+        """Whether the price of energy, or of any demand charge, depends on the amount."""
+        return self.is_tiered or any(len(charge.tiers) > 1 for charge in self.demand)
+
+    @property
     def is_tiered(self) -> bool:
         return any(len(period.tiers) > 1 for period in self.periods)

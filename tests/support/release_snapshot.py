@@ -27,7 +27,7 @@ from battenv.cli import _app, main
 SEED = 7
 FIRST_STEPS = 24
 SPREAD_STEPS = 24
-SOLVERS = ("ace", "grid_dp", "moment_ddp", "policy_search", "two_scale")
+SOLVERS = ("ace", "grid_dp", "information_relaxation", "moment_ddp", "policy_search", "two_scale")
 PUBLIC_PACKAGES = (
     "battenv",
     "battenv.meter",
@@ -50,6 +50,10 @@ DOCUMENTED_NAMES = {
     "battenv.problems.demand_charge.weather": ["WeatherModel"],
     "battenv.problems.exchange_station.fit": ["fit_price_chain"],
     "battenv.problems.wind_storage.fit": ["fit_price", "fit_wind"],
+    "battenv.certificate": ["Proved", "Simulated", "bracket"],
+    "battenv.proof": ["Proof", "Solvers", "Unproved"],
+    "battenv.problems.street.parallel": ["parallel_env"],
+    "battenv.agents.street.team": ["Team"],
     "battenv.regret": ["Regret"],
     "battenv.site_study": ["SiteStudy"],
     "battenv.solution": ["Solution"],
@@ -64,6 +68,7 @@ COMMAND_LINES = {
     "leaderboard": "DemandCharge-v0 Borehole-v0 --published",
     "sweep": "DemandChargeKnown-v0 --agent naive --out FOLDER/sweep",
     "dataset": "DemandChargeKnown-v0 --agent naive --episodes 1 --out FOLDER/datasets",
+    "sample": "FOLDER/sample",
     "inspect": "FOLDER/meter.csv",
     "bill": "FOLDER/meter.csv --tariff FOLDER/tariff.json",
     "site": "FOLDER/meter.csv --tariff FOLDER/tariff.json --battery-kwh 4 --test-months 1",

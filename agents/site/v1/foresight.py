@@ -36,7 +36,6 @@ from ...common.dispatch import (
 )
 from ..accounts import Books
 from ..base import margins_at
-from ..foresight import has_tiers
 
 #: Five years at 15 minutes. The program takes about 4 kB a step.
 MAX_STEPS = 180_000
@@ -131,7 +130,7 @@ class _Program:
             first_test, weights = terms.bounds[problem.first_test_month], np.ones(len(buy))
             weights[:first_test][-problem.base.calendar.slots_per_day :] -= _EARLIER_SHARE
             buy, sell = weights * buy, weights * sell
-        is_true = not has_tiers(problem.base)
+        is_true = not problem.base.terms.tariff.has_any_tiers
         is_true &= not any(period.export_prices for period in terms.tariff.periods)
 
         account = np.zeros(books.variables)

@@ -18,6 +18,7 @@ register(
         reference_is_optimal=False,
         step_name="interval",
         foresight="battenv.agents.site.foresight:foresight_costs",
+        foresight_plan="battenv.agents.site.foresight:month_foresight",
         fit=f"{__name__}.parameters:fit_site",
         unlisted_agents=("scenario-mpc",),
     )
@@ -38,6 +39,7 @@ register(
         reference_is_optimal=False,
         step_name="interval",
         foresight="battenv.agents.site.v1.foresight:foresight_costs",
+        foresight_plan="battenv.agents.site.v1.foresight:record_foresight",
         fit=f"{__name__}.parameters:fit_site",
     )
 )

@@ -16,7 +16,6 @@ from ...evaluation.stack import stack_of
 from ...parallel import InlineExecutor, local_executor
 from ...problems.site.v1.problem import SiteV1
 from ...problems.site.v1.running import Foresight, Opening, Run, run_on
-from ...registry import load_entry
 from .choosing import leader
 from .guests import Agents, guests_of
 from .study import CONTROLLERS, FORESIGHT, YearStudy
@@ -102,7 +101,7 @@ def _run_own(problem: SiteV1, cache: bool, progress: Progress = _no_progress) ->
 
     progress(FORESIGHT, _BEGINS_AT[FORESIGHT])
     try:
-        plan: Foresight = load_entry("battenv.agents.site.v1.foresight:record_foresight")(problem)
+        plan: Foresight = problem.task.foresight_planner()(problem)
         found.runs[FORESIGHT], found.bound = plan.run, plan.bound
     except Exception as error:
         found.failures[FORESIGHT] = _reason(error)

@@ -16,9 +16,12 @@ from battenv.problems.battery import Battery
 
 @pytest.mark.parametrize(
     ("tariff", "agent"),
-    [*product(["two peaks", "price series"], ["rule", "mpc", "scenario-mpc", "stochastic"]),
-     ("three peaks", "stochastic"), ("tiers and a window", "stochastic")],
-)  # fmt: skip
+    [
+        *product(["two peaks", "price series"], ["rule", "mpc", "scenario-mpc", "stochastic"]),
+        ("three peaks", "stochastic"),
+        ("tiers and a window", "stochastic"),
+    ],
+)
 def test_no_action_changes_when_later_data_does(tariff, agent):
     given, cut = readings(), 24 * 24 + 24 * 3 + 13
     later = np.arange(len(given["times"])) > cut

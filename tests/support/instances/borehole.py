@@ -3,7 +3,9 @@
 from . import multiplied
 
 SETTINGS = {}
-PINNED = {}
+PINNED = {
+    "free energy": ("Borehole-v0", {"electricity_price_per_kwh": 0.0, "gas_price_per_kwh": 0.0}),
+}
 _MONTHS = 12
 _AMOUNTS = (
     "heating_kw",
