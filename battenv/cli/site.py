@@ -269,6 +269,11 @@ def site(
     if "tariff" not in values and "price_per_kwh" not in values:
         notes.append("no --tariff was given, so the prices are those of a made-up example")
         warnings.append("the savings are not this site's: give --tariff")
+    if rates is not None and rates.prices is None and "price_per_kwh" in values:
+        warnings.append(
+            "the meter file's prices are not used: leave out --tariff to use them alone, or give "
+            "the tariff an empty [prices] to add them to its own"
+        )
     sizes = _sizes(
         battery_kwh or str(values.get("capacity_kwh", "")),
         battery_kw or str(values.get("power_kw", "")),

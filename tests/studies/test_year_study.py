@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -13,6 +14,7 @@ from battenv.meter import SiteData
 from battenv.parallel import InlineExecutor
 from battenv.studies.year import Answer, Investment, Year, study_sizes
 from battenv.studies.year.choosing import leader
+from battenv.studies.year.economics import Monthly, year_of
 from battenv.tariff import bill, tariff_from
 
 NIGHTS = {"energy": [{"price": 0.3}, {"price": 0.1, "hours": "00:00-06:00"}]}
@@ -59,6 +61,7 @@ def test_year_is_the_latest_twelve_months_after_wear(nightly):
     assert nightly.year.saving == pytest.approx(365 * 10 * (0.2 - 2 * 0.025))
     assert (nightly.year.months[0], nightly.year.is_scaled) == ("2025-01", False)
     assert [month["enough_history"] for month in nightly.walked] == [False] + [True] * 12
+    assert nightly.year.wear == pytest.approx(365 * 10 * 2 * 0.025)
     assert not nightly.warnings
 
 
@@ -75,8 +78,23 @@ def test_payback_and_net_present_value(nightly):
 def test_cycles_end_the_life_unless_wear_is_paid_for():
     year = Year(100.0, None, 0.0, 0.0, cycles=1000.0, months=[], is_scaled=False)
     investment = Investment(battery_cost=10, discount_rate=0, cycle_life=4000)
-    assert investment.appraise(5, 1, year, is_wear_priced=False).npv == 4 * 100 - 50
-    assert investment.appraise(5, 1, year, is_wear_priced=True).npv == 15 * 100 - 50
+    assert investment.appraise(5, 1, year).npv == 4 * 100 - 50
+    # A year uses a quarter of a battery that costs 50.
+    for wear, life_years in ((1e-9, 4), (6.25, 8), (12.5, 15), (99, 15)):
+        found = investment.appraise(5, 1, replace(year, wear=wear))
+        assert found.life_years == pytest.approx(life_years)
+
+
+def test_a_year_from_the_middle_of_a_month_is_not_scaled_up():
+    summer = {"price": 0.3, "hours": "12:00-24:00", "months": [6, 7, 8, 9]}
+    lossless = {"charge_efficiency": 1, "discharge_efficiency": 1, "capacity_kwh": 10}
+    given = steady(days=365, start="2025-07-15")
+    study = battenv.study_site(make_v1({"energy": [{"price": 0.1}, summer]}, **given, **lossless))
+    assert study.year.saving == pytest.approx(122 * 10 * 0.2, rel=0.04)
+    assert not study.warnings
+    assert any("2025-07 and 2026-07 count as one month" in note for note in study.notes)
+    demand_only = Monthly(np.ones(13), np.ones(13), cycles=np.zeros(13), wear=np.zeros(13))
+    assert year_of(study.problem.terms, demand_only).saving == pytest.approx(12)
 
 
 def test_leader_needs_a_clear_lead_in_earlier_months():
@@ -165,3 +183,19 @@ def test_command_writes_a_page_that_is_offline_and_keeps_text_as_text(cli, tmp_p
     assert "Payback" in cli(*given, "--plot", tmp_path / "days.png")
     assert "0.06 for 6%" in cli(*given, "--discount-rate", 6, status=2)
     assert "needs --battery-cost" in cli("site", meter, "--life-years", 10, status=2)
+
+
+def test_command_bills_its_dispatch_and_warns_of_unused_prices(cli, tmp_path):
+    meter, tariff, flows = (tmp_path / name for name in ("meter.csv", "rate.toml", "flows.csv"))
+    frame = pd.DataFrame(readings())[["times", "load_kw", "solar_kw"]]
+    frame.assign(price_per_kwh=0.1).to_csv(meter, index=False)
+    tariff.write_text("[[energy]]\nprice = 0.2\n[[demand]]\nprice = 15\n")
+    found = cli(
+        "site", meter, "--tariff", tariff, "--battery-kwh", 5, "--dispatch", flows, "--json"
+    )
+    assert any("prices are not used" in warning for warning in found["warnings"])
+    columns = ["--grid-import", "grid_kw[stochastic]"]
+    columns += ["--load", "none", "--solar", "none", "--existing-battery", "none"]
+    billed = cli("bill", flows, "--tariff", tariff, *columns, "--json")
+    after = [month["bill_after"] for month in found["months"]]
+    assert [month["total"] for month in billed["months"]] == pytest.approx(after)

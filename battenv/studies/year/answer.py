@@ -35,10 +35,7 @@ class Answer:
         if self.investment is None:
             return None
         given = study.problem.parameters
-        is_wear_priced = given.wear_per_kwh > 0
-        return self.investment.appraise(
-            given.capacity_kwh, given.power_kw, study.year, is_wear_priced
-        )
+        return self.investment.appraise(given.capacity_kwh, given.power_kw, study.year)
 
     def _worth(self, study: YearStudy) -> float:
         appraisal = self.appraisal(study)
@@ -105,13 +102,14 @@ class Answer:
     def notes(self) -> list[str]:
         notes = [*self.reading_notes, *(note for study in self.studies for note in study.notes)]
         if (given := self.investment) is not None:
-            life = f"{given.life_years:g} years"
-            if not self.featured.problem.parameters.wear_per_kwh:
-                life += f" or {given.cycle_life:,.0f} cycles, whichever ends first"
+            life = f"{given.life_years:g} years or {given.cycle_life:,.0f} cycles"
+            if self.featured.problem.parameters.wear_per_kwh:
+                life += " (and as many more as the price of wear pays for)"
             notes.append(
                 f"a battery costs {given.battery_cost:,g} a kWh, {given.power_cost:,g} a kW and "
-                f"{given.fixed_cost:,g} more, and lasts {life}; each year saves the same, "
-                f"discounted at {100 * given.discount_rate:g}%, with no upkeep, tax or incentive"
+                f"{given.fixed_cost:,g} more, and lasts {life}, whichever ends first; "
+                f"each year saves the same, discounted at {100 * given.discount_rate:g}%, "
+                "with no upkeep, tax or incentive"
             )
         return list(dict.fromkeys(notes))
 

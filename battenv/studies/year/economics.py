@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -32,6 +33,19 @@ class Year:
     #: The months that it is made of. Fewer than twelve are scaled up to a year.
     months: list[str]
     is_scaled: bool
+    #: What was taken off the saving for wear.
+    wear: float = 0.0
+
+
+class Monthly(NamedTuple):
+    """What a run comes to in each month of the record."""
+
+    #: After wear.
+    savings: Floats
+    #: The part of `savings` that comes from demand charges.
+    demand_savings: Floats
+    cycles: Floats
+    wear: Floats
 
 
 def has_history(terms: Terms) -> Flags:
@@ -39,9 +53,39 @@ def has_history(terms: Terms) -> Flags:
     return np.cumsum(terms.rates.days) - terms.rates.days >= HISTORY_DAYS
 
 
+def _is_whole(terms: Terms) -> Flags:
+    return terms.rates.days >= _WHOLE_SHARE * terms.months.days_in_month.to_numpy()
+
+
+def has_split_month(terms: Terms) -> bool:
+    """Whether the record is a year from the middle of a month, so that its ends make a twelfth."""
+    if len(terms.months) != _YEAR_MONTHS + 1 or _is_whole(terms).sum() != _YEAR_MONTHS - 1:
+        return False
+    days = terms.rates.days
+    return bool(days[0] + days[-1] >= _WHOLE_SHARE * terms.months[-1].days_in_month)
+
+
+def _ends_joined(terms: Terms, monthly: Monthly) -> Monthly:
+    """The twelve months of a record that has a split month, which comes last."""
+    ends = [0, -1]
+    days = terms.rates.days[ends]
+    to_whole = terms.months[-1].days_in_month / days.sum()
+    # Each end is billed a whole month's demand charge, so those savings do not add up.
+    demand_saving = np.average(monthly.demand_savings[ends], weights=days)
+    other_saving = to_whole * (monthly.savings - monthly.demand_savings)[ends].sum()
+    return Monthly(
+        savings=np.append(monthly.savings[1:-1], demand_saving + other_saving),
+        demand_savings=np.append(monthly.demand_savings[1:-1], demand_saving),
+        cycles=np.append(monthly.cycles[1:-1], to_whole * monthly.cycles[ends].sum()),
+        wear=np.append(monthly.wear[1:-1], to_whole * monthly.wear[ends].sum()),
+    )
+
+
 def year_months(terms: Terms) -> Flags:
-    """The latest twelve whole months or, if there are fewer, the best to scale up from."""
-    is_whole = terms.rates.days >= _WHOLE_SHARE * terms.months.days_in_month.to_numpy()
+    """The months of the latest whole year or, if there is none, the best to scale up from."""
+    is_whole = _is_whole(terms)
+    if has_split_month(terms):
+        return np.ones_like(is_whole)
     if is_whole.sum() >= _YEAR_MONTHS:
         latest: Flags = is_whole & (np.cumsum(is_whole) > is_whole.sum() - _YEAR_MONTHS)
         return latest
@@ -49,10 +93,14 @@ def year_months(terms: Terms) -> Flags:
     return next(counted for counted in choices if counted.any())
 
 
-def year_of(terms: Terms, savings: Floats, cycles: Floats) -> Year:
+def year_of(terms: Terms, monthly: Monthly) -> Year:
     """A year's figures from those of each month of the record."""
     counted = year_months(terms)
-    savings, is_scaled = savings[counted], bool(counted.sum() < _YEAR_MONTHS)
+    if has_split_month(terms):
+        monthly = _ends_joined(terms, monthly)
+    else:
+        monthly = Monthly(*(values[counted] for values in monthly))
+    savings, is_scaled = monthly.savings, bool(counted.sum() < _YEAR_MONTHS)
     scale = _YEAR_DAYS / terms.rates.days[counted].sum() if is_scaled else 1.0
     saving, saving_range = float(scale * savings.sum()), None
     if len(savings) > 1:
@@ -64,9 +112,10 @@ def year_of(terms: Terms, savings: Floats, cycles: Floats) -> Year:
         saving_range=saving_range,
         lowest_month=float(savings.min()),
         highest_month=float(savings.max()),
-        cycles=float(scale * cycles[counted].sum()),
+        cycles=float(scale * monthly.cycles.sum()),
         months=terms.months[counted].astype(str).tolist(),
         is_scaled=is_scaled,
+        wear=float(scale * monthly.wear.sum()),
     )
 
 
@@ -93,7 +142,7 @@ class Investment(Parameters):
         fixed_cost: For a battery of any size, on top.
         life_years: How long it lasts, unless its cycles are used up sooner.
         discount_rate: A year, after inflation: 0.06 for 6%.
-        cycle_life: The full cycles that it lasts. If wear has a price, that is paid instead.
+        cycle_life: The full cycles that it lasts. What is paid for wear buys more of them.
 
     Raises:
         InputError: If a value is out of its range.
@@ -111,16 +160,19 @@ class Investment(Parameters):
         rate = self.discount_rate
         return -math.expm1(-years * math.log1p(rate)) / rate if rate else years
 
-    def appraise(
-        self, capacity_kwh: float, power_kw: float, year: Year, is_wear_priced: bool
-    ) -> Appraisal:
+    def _life_years(self, cost: float, year: Year) -> float:
+        """Cycles use the battery up, and what is paid for wear renews it at its own cost."""
+        used_share = year.cycles / self.cycle_life
+        if year.wear:
+            used_share -= year.wear / cost if cost else math.inf
+        return min(self.life_years, 1 / used_share) if used_share > 0 else self.life_years
+
+    def appraise(self, capacity_kwh: float, power_kw: float, year: Year) -> Appraisal:
         """The payback and net present value of a battery that saves the same each year."""
         cost = self.battery_cost * capacity_kwh + self.power_cost * power_kw + self.fixed_cost
         if not capacity_kwh:
             cost = 0.0
-        life_years = self.life_years
-        if year.cycles and not is_wear_priced:
-            life_years = min(life_years, self.cycle_life / year.cycles)
+        life_years = self._life_years(cost, year)
 
         def payback_years(saving: float) -> float | None:
             return cost / saving if round(saving, 2) > 0 else None

@@ -6,6 +6,7 @@ from ...problems.site.v1.problem import SiteV1
 from ...tariff.carried import ratchet_links
 from ...tariff.notes import bill_notes
 from ...tariff.usage import month_peaks_kw
+from .economics import has_split_month
 
 if TYPE_CHECKING:
     from .study import YearStudy
@@ -74,7 +75,13 @@ def _foresight_notes(study: "YearStudy") -> list[str]:
 
 
 def study_notes(study: "YearStudy") -> list[str]:
-    notes = bill_notes(study.problem.terms, study.runs["naive"].bills)
+    terms = study.problem.terms
+    notes = bill_notes(terms, study.runs["naive"].bills)
+    if has_split_month(terms):
+        notes.append(
+            f"the parts of {terms.months[0]} and {terms.months[-1]} count as one month of the "
+            "year, and their savings on demand charges are averaged"
+        )
     return notes + _battery_notes(study.problem) + _foresight_notes(study)
 
 

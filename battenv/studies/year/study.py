@@ -11,7 +11,7 @@ from ...arrays import Floats
 from ...problems.site.v1.problem import SiteV1
 from ...problems.site.v1.running import Run
 from .choosing import backtest_months
-from .economics import Year, has_history, year_months, year_of
+from .economics import Monthly, Year, has_history, year_months, year_of
 from .notes import study_notes, study_warnings
 
 if TYPE_CHECKING:
@@ -170,7 +170,14 @@ class YearStudy:
         ]
 
     def year_under(self, run: Run) -> Year:
-        return year_of(self.problem.terms, self.savings(run), self.cycles(run))
+        bills = zip(self.runs["naive"].bills, run.bills, strict=True)
+        monthly = Monthly(
+            savings=self.savings(run),
+            demand_savings=np.array([before.demand - after.demand for before, after in bills]),
+            cycles=self.cycles(run),
+            wear=run.wear,
+        )
+        return year_of(self.problem.terms, monthly)
 
     @cached_property
     def year(self) -> Year:
