@@ -177,7 +177,7 @@ def _consistent(plan: Plan, meter: Meter, asked: dict[str, Part]) -> Plan:
         is_part = any(each not in plan.load + plan.solar and not is_idle(each) for each in picked)
         is_part |= "load" in asked and not (plan.solar or plan.has_battery or plan.grid_export)
         is_incomplete = bool(plan.solar) and not (plan.net or plan.grid_export)
-        if not grid or is_incomplete or (is_part and "import" not in asked):
+        if not grid or is_incomplete or (is_part and not asked.keys() & {"import", "net"}):
             kept = plan.grid_export if not (has_panels or plan.solar or grid) else ()
             plan = replace(plan, grid_import=(), grid_export=(), net=())
             if kept:  # a series that was named as load, beside export alone

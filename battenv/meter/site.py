@@ -103,6 +103,13 @@ def _battery_kw(plan: Plan, filler: PartFiller, solar_kw: Floats) -> Floats:
     return signed_kw + filler.one_way(plan.discharge) - filler.one_way(plan.charge)
 
 
+def _peaks_differ(grid_kw: Floats, net_load_kw: Floats, starts: pd.DatetimeIndex) -> bool:
+    """A battery that shaves peaks moves little energy, and changes a bill a great deal."""
+    flows = pd.DataFrame({"grid": grid_kw, "net_load": net_load_kw})
+    peaks_kw = flows.groupby([starts.year, starts.month]).max().clip(lower=0)
+    return not np.allclose(peaks_kw["grid"], peaks_kw["net_load"], rtol=TOLERANCE)
+
+
 def _columns(plan: Plan, filler: PartFiller) -> dict[str, Floats]:
     solar_kw = filler.one_way(plan.solar)
     import_kw = filler.total(plan.grid_import, blank_beside=plan.grid_export)
@@ -133,6 +140,12 @@ def _columns(plan: Plan, filler: PartFiller) -> dict[str, Floats]:
             f"load less solar differs from the grid's flows by {unexplained:.0%} of the load, as a "
             "battery would make it: a bill follows the grid, while `site` and `--data` take the "
             "load and solar (--grid-import none bills those too)"
+        )
+    elif plan.load and has_grid and _peaks_differ(grid_kw, grid_kw + battery_kw, filler.starts):
+        columns["battery_kw"] = battery_kw
+        filler.log.warnings.append(
+            "load less solar has other monthly peaks than the grid's flows, as a battery would "
+            "make it: a bill follows the grid, while `site` and `--data` take the load and solar"
         )
     two_way_kw = np.minimum(import_kw, export_kw).clip(0)
     if plan.grid_export and (two_way_kw.any() or not plan.load):
