@@ -52,7 +52,8 @@ def test_killed_solve_leaves_no_entry_and_its_remains_are_cleared(cli, cache):
     (remains,) = cache.iterdir()
     os.utime(remains, (0, 0))
     solved = cli("solve", KNOWN, "--json")
-    (entry,) = cache.iterdir()
+    assert not remains.exists()
+    (entry,) = cache.glob("LpAgent*")
     assert store.load_archive(entry, "solution")[0]["certificate"]["lower"] == solved["lower"]
 
 

@@ -130,8 +130,11 @@ class Table:
 
 
 def ranks(costs: list[float]) -> list[int]:
-    """The rank of each of some rising costs. Only equal ones share one."""
-    return [costs.index(cost) + 1 for cost in costs]
+    """The rank of each of some rising costs. Only those equal but for rounding share one."""
+    return [
+        1 + sum(not math.isclose(better, cost) for better in costs[:at])
+        for at, cost in enumerate(costs)
+    ]
 
 
 def _row(results: Seeds, published: bool, remarks: list[str]) -> Row:

@@ -67,7 +67,8 @@ def test_data_fits_the_problem_and_replays_held_out_days(cli, tmp_path):
     assert (fitted["episodes"], replayed["episodes"]) == (10, 2)
     assert fitted["certificate"]["applies"]
     assert not replayed["certificate"]["applies"]
-    assert cli("solve", DAY, *data, "--json")["lower"] == fitted["certificate"]["lower"]
+    own = cli("solve", DAY, *data, "--agent", "dp", "--json")
+    assert own["lower"] == fitted["certificate"]["lower"]
 
 
 @pytest.mark.parametrize(

@@ -126,7 +126,8 @@ def test_wrapper_offers_the_reference_action_and_value():
     env = ReferenceWrapper(gym.make(DAY))
     scored = battenv.evaluate("reference", DAY, episodes=2)
     _, info = env.reset(seed=int(scored.seeds[0]))
-    assert scored.certificate.lower <= -info["reference_value"] <= scored.certificate.upper
+    estimate = scored.solver_certificate  # the value is the grid's, which no proof brackets
+    assert estimate.lower <= -info["reference_value"] <= estimate.upper
     for _ in range(48):
         *_, info = env.step(info["reference_action"])
         assert abs(info["regret"]) < 1e-5

@@ -10,7 +10,7 @@ from ..aggregates import BEST_NON_LEARNED, Aggregate
 from ..formatting import MISSING, width_text
 from ..layout import agent_label, track_text
 from ..ranking import Row, Table
-from ..statistics import PROFILE_SCORES
+from ..statistics import PROFILE_SCORES, interquartile_mean
 
 #: Shades from a score of 0 to one of 1, which the style sheet defines.
 SHADES = 10
@@ -90,16 +90,21 @@ def heat_map(tables: Sequence[Table]) -> dict[str, object]:
     }
 
 
+def _middle(scores: Sequence[float]) -> float:
+    """The interquartile mean of tasks' scores. One ruinous task would swamp a plain mean."""
+    return float(interquartile_mean(np.array(scores), np.full(len(scores), 1 / len(scores))))
+
+
 def _over_tasks(aggregate: Aggregate) -> list[tuple[float, float]]:
-    """The mean score at each budget that every task has or, failing one, at the median budget."""
+    """The score at each budget that every task has or, failing one, at the median budget."""
     by_steps = [row.scores_by_steps for row in aggregate.rows]
     if not all(by_steps):
         return []
     shared = sorted(set.intersection(*map(set, by_steps)))
     if shared and shared[-1] == max(max(scores) for scores in by_steps):
-        return [(steps, float(np.mean([each[steps] for each in by_steps]))) for steps in shared]
+        return [(steps, _middle([each[steps] for each in by_steps])) for steps in shared]
     budget = float(np.median([max(scores) for scores in by_steps]))
-    return [(budget, float(np.mean([row.score for row in aggregate.rows])))]
+    return [(budget, _middle([row.score for row in aggregate.rows]))]
 
 
 def _budget_chart(
@@ -118,9 +123,9 @@ def summary_charts(tables: Sequence[Table], aggregates: Sequence[Aggregate]) -> 
     budgets = []
     if aggregates:
         planners = next((each.rows for each in aggregates if each.agent == BEST_NON_LEARNED), None)
-        level = float(np.mean([row.score for row in planners])) if planners else None
+        level = _middle([row.score for row in planners]) if planners else None
         points = {each.agent: _over_tasks(each) for each in aggregates}
-        budgets.append(_budget_chart(f"{len(aggregates[0].rows)} tasks' mean", points, level))
+        budgets.append(_budget_chart(f"{len(aggregates[0].rows)} tasks", points, level))
     for table in tables:
         points = {agent_label(row, table): list(row.scores_by_steps.items()) for row in table.rows}
         planner = table.best_non_learned
