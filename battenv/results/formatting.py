@@ -78,4 +78,8 @@ def width_text(certificate: Certificate | None, saving: float) -> str:
     if certificate.kind == "exact":
         return "exact"
     share = certificate.share_of(saving)
-    return "bounded" if share is None else f"within {share_text(share).removeprefix('under ')}"
+    if share is None or share <= 0:
+        return "bounded"
+    last_digit = 10.0 ** (math.floor(math.log10(share)) - 1)
+    rounded_up = math.ceil(share / last_digit) * last_digit  # or "within" would not be true
+    return f"within {share_text(rounded_up).removeprefix('under ')}"
