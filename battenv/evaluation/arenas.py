@@ -35,11 +35,6 @@ class Setting:
     width: int
 
 
-def own_width(stack: Stack) -> int:
-    """How many environments the user's objects were made for."""
-    return stack.vector_layers[0].num_envs if stack.vector_layers else 1
-
-
 def _copied_floor(stack: Stack, width: int, keep_actions: bool) -> EnvFloor:
     chains = [stack.chains[row % len(stack.chains)] for row in range(width)]
     taps = [Tap(Env(stack.problem, chain.base.render_mode), keep_actions) for chain in chains]
@@ -100,7 +95,7 @@ def set_up(stack: Stack, width: int, keep_actions: bool, as_given: bool) -> Iter
 
 def given_width(stack: Stack) -> int:
     """The width at which a stack is played as it was given."""
-    width = own_width(stack)
+    width = stack.vector_layers[0].num_envs if stack.vector_layers else 1
     return min(width, len(stack.chains)) if stack.has_single_layers else width
 
 
@@ -113,9 +108,7 @@ def trial_run(stack: Stack, setting: Setting, steps: int) -> tuple[list[Shaped],
     seeds: Keys = episode_seeds("tuning", 0, setting.width)
     seen = [copy.deepcopy(setting.arena.reset(seeds))]
     while len(seen) <= steps and np.all(setting.floor.running):
-        action = space.sample()
-        is_lone = isinstance(setting.arena, LoneFloor)
-        actions = action if is_lone else stacked([action] * setting.width)
+        actions = stacked([space.sample()] * setting.width)
         seen.append(copy.deepcopy(setting.arena.step(actions)))
     return seen[:-1], setting.floor.costs.copy()
 

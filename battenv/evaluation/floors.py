@@ -68,11 +68,10 @@ class BatchFloor:
         return self._arena.batch.observation.copy()
 
     def step(self, actions: Shaped) -> Observations:
-        if self._keep_actions and self.running.any():
-            observations = self._arena.step(actions)
+        is_kept = self._keep_actions and self.running.any()
+        observations = self._arena.step(actions)
+        if is_kept:
             self._actions.append(self._arena.batch.action.copy())
-        else:
-            observations = self._arena.step(actions)
         self.rewards = self.outcome[REWARD].copy()
         self.costs += self.outcome[COST]
         return observations
