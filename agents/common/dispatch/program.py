@@ -20,6 +20,7 @@ import numpy as np
 from battenv.arrays import Floats
 
 from ..highs import LinearProgram
+from ..interior import InteriorProgram
 from .shape import Shape
 from .statement import Conditions, Dispatch, Layout, Prices
 
@@ -28,10 +29,12 @@ from .statement import Conditions, Dispatch, Layout, Prices
 TOLERANCE = 1e-7
 #: The solver's unit of power is the battery's, unless that is below this share of the load.
 _LEAST_SHARE_OF_LOAD = 1e-4
+#: Past this many steps, an account that sums the grid's power is too slow for the simplex method.
+MAX_SUMMED_SIMPLEX_STEPS = 10_000
 
 
 class DispatchProgram:
-    """One layout's program. Call `set_prices` first; each solve starts from the last one's basis.
+    """One layout's program. Call `set_prices` first; HiGHS starts from the last solve's basis.
 
     Args:
         layout: The store, the steps and the meter.
@@ -56,7 +59,10 @@ class DispatchProgram:
             self._row_lower[shape.account_rows] = layout.account.lower
         power_kw = max(self._most_in_kw.max(), self._most_out_kw.max())
         self._size_kw = max(power_kw, _LEAST_SHARE_OF_LOAD * layout.load_kw)
-        self._program = LinearProgram(name, shape.matrix(), self._size_kw)
+        has_sums = layout.account is not None and layout.account.on_grid.nnz > 0
+        is_long = len(shape.steps) > MAX_SUMMED_SIMPLEX_STEPS
+        solver = InteriorProgram if has_sums and is_long else LinearProgram
+        self._program = solver(name, shape.matrix(), self._size_kw)
 
     def set_prices(self, prices: Prices) -> None:
         """Use these prices from here on."""

@@ -6,15 +6,15 @@ import pytest
 from scipy.interpolate import RegularGridInterpolator
 
 import battenv
-from battenv.agents.common import interpolation
+from battenv.agents.common import interior, interpolation
 from battenv.agents.common.chains import normal_on_nodes
 from battenv.agents.common.highs import LinearProgram
 from battenv.agents.common.tuning import combinations, tune_rule
 
 
-def cheaper_of_two(money=1.0, size=1.0):
+def cheaper_of_two(money=1.0, size=1.0, solver=LinearProgram):
     """Meet a demand of 3 with up to 2 at a price of 1, and the rest at 2."""
-    program = LinearProgram("the example", np.ones((1, 2)), size)
+    program = solver("the example", np.ones((1, 2)), size)
     program.set_costs(money * np.array([1.0, 2.0]))
     program.set_bounds(np.zeros(2), size * np.array([2.0, 5.0]))
     program.set_row_bounds(np.array([3 * size]), np.array([np.inf]))
@@ -22,11 +22,22 @@ def cheaper_of_two(money=1.0, size=1.0):
 
 
 @pytest.mark.parametrize(("money", "size"), [(1, 1), (1e-12, 1), (1, 1e-12), (1e22, 1e22)])
-def test_linear_program_does_not_depend_on_units(money, size):
-    program = cheaper_of_two(money, size)
+@pytest.mark.parametrize("solver", [LinearProgram, interior.InteriorProgram])
+def test_linear_program_does_not_depend_on_units(money, size, solver):
+    program = cheaper_of_two(money, size, solver)
     assert program.solve() / (money * size) == pytest.approx(4)
     assert program.values() / size == pytest.approx([2, 1])
     assert program.row_prices() / money == pytest.approx([2])
+
+
+@pytest.mark.parametrize(
+    ("values", "price"), [([0, 3], 2), ([2, 0], 0), ([2, 1], -1), ([np.nan, 1], 2)]
+)
+def test_interior_answer_that_proves_nothing_is_left_to_highs(monkeypatch, values, price):
+    wrong = np.array(values, dtype=float), np.array([price, 0.0, 0.0])
+    monkeypatch.setattr(interior, "_interior_point", lambda *_: wrong)
+    program = cheaper_of_two(solver=interior.InteriorProgram)
+    assert (program.solve(), program.values().tolist()) == (4, [2, 1])
 
 
 def test_failed_warm_start_is_retried_cold(monkeypatch):
