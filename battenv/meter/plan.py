@@ -80,6 +80,10 @@ class Plan:
         return "; ".join(f"{name} is {text}" for name, text in texts.items())
 
 
+def _is_net(part: Part) -> bool:
+    return all(each.kind == "net" for each in part) or has_both_signs(added(part))
+
+
 def _asked_for(meter: Meter, options: ReadOptions) -> dict[str, Part]:
     """The parts that the options set, under the kind of series that each stands for."""
     choices = {
@@ -104,7 +108,7 @@ def _asked_for(meter: Meter, options: ReadOptions) -> dict[str, Part]:
         asked["battery"] = tuple(e for e in named if e.kind not in ("charge", "discharge"))
         for kind in ("charge", "discharge"):
             asked[kind] = tuple(each for each in named if each.kind == kind)
-    if asked.get("import") and not asked.get("export") and has_both_signs(added(asked["import"])):
+    if asked.get("import") and not asked.get("export") and _is_net(asked["import"]):
         asked["net"], asked["import"] = asked["import"], ()
     if "import" in asked:
         asked.setdefault("net", ())
@@ -136,7 +140,7 @@ def _first_choice(meter: Meter, asked: dict[str, Part]) -> Plan:
 
     grid_import = part("import", "grid-import", _flows(free, source="grid"))
     grid_export = part("export", "grid-export", _flows(free, sink="grid"))
-    net = () if grid_import and grid_export else part("net", "load")
+    net = asked.get("net", ()) if grid_import and grid_export else part("net", "load")
     if grid_export and not grid_import and not net and has_both_signs(added(grid_export)):
         net = grid_export
     if net:
