@@ -70,7 +70,9 @@ def test_payback_and_net_present_value(nightly):
     found = answer.appraisal(nightly)
     assert found.payback_years == pytest.approx(3500 / 547.5)
     assert found.npv == pytest.approx(sum(547.5 / 1.06**year for year in range(1, 11)) - 3500)
-    assert found.npv_range[0] < found.npv < found.npv_range[1]
+    assert found.npv_range == pytest.approx((found.npv, found.npv))  # every day is alike
+    spread = answer.investment.appraise(10, 5, replace(nightly.year, saving_range=(0, 1095)))
+    assert spread.npv_range == pytest.approx((-3500, 2 * found.npv + 3500))
     assert answer.best is nightly
     assert Answer([nightly], Investment(battery_cost=600)).best is None
 
@@ -95,6 +97,17 @@ def test_a_year_from_the_middle_of_a_month_is_not_scaled_up():
     assert any("2025-07 and 2026-07 count as one month" in note for note in study.notes)
     demand_only = Monthly(np.ones(13), np.ones(13), cycles=np.zeros(13), wear=np.zeros(13))
     assert year_of(study.problem.terms, demand_only).saving == pytest.approx(12)
+
+
+def test_lengths_of_months_are_not_taken_for_chance():
+    terms = make_v1(NIGHTS, **steady(days=90, start="2025-01-01")).unwrapped.problem.terms
+    none, by_day, by_month = np.zeros(3), 4.0 * np.array([31, 28, 31]), np.full(3, 100.0)
+    year = year_of(terms, Monthly(by_day + by_month, by_month, cycles=none, wear=none))
+    assert (year.saving, *year.saving_range) == pytest.approx([4 * 365 + 1200] * 3)
+    # Years like February and March save 1,200 and 2,400, and Student's t at 90% is 3.078.
+    uneven = np.array([0, 100, 200.0])
+    year = year_of(terms, Monthly(uneven, uneven, cycles=none, wear=none))
+    assert year.saving_range == pytest.approx((1800 - 3.078 * 600, 1800 + 3.078 * 600), abs=1)
 
 
 def test_leader_needs_a_clear_lead_in_earlier_months():

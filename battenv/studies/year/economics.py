@@ -98,14 +98,21 @@ def year_of(terms: Terms, monthly: Monthly) -> Year:
     counted = year_months(terms)
     if has_split_month(terms):
         monthly = _ends_joined(terms, monthly)
+        days = np.append(terms.rates.days[1:-1], terms.months[-1].days_in_month)
     else:
         monthly = Monthly(*(values[counted] for values in monthly))
+        days = terms.rates.days[counted]
     savings, is_scaled = monthly.savings, bool(counted.sum() < _YEAR_MONTHS)
-    scale = _YEAR_DAYS / terms.rates.days[counted].sum() if is_scaled else 1.0
-    saving, saving_range = float(scale * savings.sum()), None
+    year_days = _YEAR_DAYS if is_scaled else days.sum()
+    scale = year_days / days.sum()
+    # A demand charge is paid by the month, whatever its length, and the rest by the day.
+    demand_years = _YEAR_MONTHS * monthly.demand_savings
+    other_savings = savings - monthly.demand_savings
+    saving, saving_range = float(demand_years.mean() + scale * other_savings.sum()), None
     if len(savings) > 1:
+        years_like_each = demand_years + year_days * other_savings / days
         errors = stats.t.ppf((1 + SPREAD_LEVEL) / 2, len(savings) - 1)
-        margin = float(errors * scale * savings.std(ddof=1) * math.sqrt(len(savings)))
+        margin = float(errors * years_like_each.std(ddof=1) / math.sqrt(len(savings)))
         saving_range = saving - margin, saving + margin
     return Year(
         saving=saving,
