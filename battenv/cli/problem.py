@@ -13,6 +13,7 @@ from .common import parse_assignments, say
 if TYPE_CHECKING:
     from ..meter import ReadOptions
     from ..problem import Problem
+    from ..registry import Task
 
 EnvArgument = Annotated[
     str, typer.Argument(metavar="ENV", help="A task's id, as `battenv list` gives it.")
@@ -31,6 +32,29 @@ class ChosenProblem:
     held_out: "Problem | None" = None
 
 
+def _replays_site(task: "Task") -> bool:
+    from ..problems.site.parameters import SiteParameters
+    from ..registry import load_entry
+
+    return issubclass(load_entry(task.problem).parameters_type, SiteParameters)
+
+
+def _site_problem(
+    task: "Task", given: dict[str, object], data: Path, read_options: "ReadOptions | None"
+) -> "Problem":
+    """The file comes first, since a tariff's prices must be put on its dates and its clock."""
+    from ..meter import read_site
+    from ..problems.site.parameters import site_parameters, tariff_of, tariff_parameters
+
+    site = read_site(data, read_options)
+    values = site_parameters(site) | given
+    if given.get("tariff") is not None:
+        values |= tariff_parameters(tariff_of(given["tariff"]), site, site.notes)
+    for note in site.notes:
+        say(f"{data.name}: {note}")
+    return task.make_problem(**values)
+
+
 def chosen_problem(
     env: str,
     assignments: Iterable[str] | None,
@@ -45,6 +69,8 @@ def chosen_problem(
     if ":" in env:
         make_importable(os.getcwd())
     task, given = get_task(env), parse_assignments("--set", assignments)
+    if data is not None and _replays_site(task):
+        return ChosenProblem(_site_problem(task, given, data, read_options))
     problem = task.make_problem(**given)
     if data is None:
         return ChosenProblem(problem)

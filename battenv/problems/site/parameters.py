@@ -66,6 +66,13 @@ def site_parameters(site: SiteData) -> dict[str, Any]:
     return {"times": _times("times", site.frame.index), **values}
 
 
+def tariff_of(source: object) -> Tariff:
+    """The tariff in a file or in a dict of its fields, or the one that is given."""
+    if isinstance(source, str | os.PathLike):
+        return read_tariff(source)
+    return source if isinstance(source, Tariff) else tariff_from(source)
+
+
 def tariff_parameters(tariff: Tariff, site: SiteData, notes: list[str]) -> dict[str, object]:
     """The parameters that hold a tariff, with its series of prices on the site's clock."""
     values: dict[str, object] = {"tariff": tariff.definition}
@@ -164,13 +171,9 @@ class SiteParameters(Parameters):
             )
 
     def _read_tariff(self, site: SiteData | None) -> None:
-        tariff = self.tariff
-        if tariff is None:
+        if self.tariff is None:
             return
-        if isinstance(tariff, str | os.PathLike):
-            tariff = read_tariff(tariff)
-        elif not isinstance(tariff, Tariff):
-            tariff = tariff_from(tariff)
+        tariff = tariff_of(self.tariff)
         notes: list[str] = []
         for name, value in tariff_parameters(tariff, site or self.site(), notes).items():
             self._settle(name, value)
