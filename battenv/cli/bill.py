@@ -8,6 +8,7 @@ import typer
 
 from ..errors import InputError
 from .common import JsonOption, parse_value, print_json, print_lines, print_table
+from .flags import given, naming_flags
 from .reading import (
     FilesArgument,
     files_title,
@@ -99,9 +100,11 @@ def bill(
 
     added = tariff_additions(export, export_prices, holidays, tax_multiplier)
     with gathered_warnings() as price_warnings:
-        rates = reading.with_added(reading.read_tariff(tariff), added)
-        if export is not None:
-            rates = reading.with_export(rates, parse_value(export))
+        rates = reading.read_tariff(tariff)
+        with naming_flags(added | given(export=export)):
+            rates = reading.with_added(rates, added)
+            if export is not None:
+                rates = reading.with_export(rates, parse_value(export))
         site = read_files(files, read_options)
         found = billing.bill(site, rates)
     warnings = site.warnings + price_warnings

@@ -1,6 +1,6 @@
 """`battenv site`."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -29,6 +29,7 @@ from .common import (
     print_table,
     say,
 )
+from .flags import flag_of, given, merged, naming_flags
 from .reading import (
     FilesArgument,
     files_title,
@@ -48,15 +49,24 @@ MAX_SIZES = 50
 USUAL_STEP_MINUTES = 15
 
 
-def _sizes(kwh: str | None, kw: str | None, usual_kw: float) -> list[tuple[float, float]]:
+def _size_value(text: str | None) -> object:
+    """A size flag's number or list. The word "none" stays text, so that it is refused."""
+    if not text:
+        return None
+    value = parse_value(text)
+    return text if value is None else value
+
+
+def _sizes(kwh: object, kw: object, usual_kw: float) -> list[tuple[float, float]]:
     """Pairs of capacity and power. What is not given makes a battery of two hours."""
     from ..parameters import check_array
 
-    def numbers(flag: str, text: str | None) -> list[float]:
-        values = check_array(flag, parse_value(text), ndim=(0, 1), at_least=0) if text else None
-        return [] if values is None else list(values.ravel().tolist())
+    def numbers(name: str, value: object) -> list[float]:
+        if value is None:
+            return []
+        return list(check_array(name, value, ndim=(0, 1), at_least=0).ravel().tolist())
 
-    capacities, powers = numbers("--battery-kwh", kwh), numbers("--battery-kw", kw)
+    capacities, powers = numbers("capacity_kwh", kwh), numbers("power_kw", kw)
     powers = powers or [each / 2 for each in capacities] or [usual_kw]
     capacities = capacities or [2 * each for each in powers]
     count = max(len(capacities), len(powers))
@@ -68,28 +78,30 @@ def _sizes(kwh: str | None, kw: str | None, usual_kw: float) -> list[tuple[float
     return [(capacities[at % len(capacities)], powers[at % len(powers)]) for at in range(count)]
 
 
-def _given(values: Mapping[str, object]) -> dict[str, object]:
-    return {name: value for name, value in values.items() if value is not None}
-
-
 def _investment(**options: float | None) -> "Investment | None":
     from ..studies.year import Investment
 
-    given = _given(options)
-    if given and "battery_cost" not in given:
-        raise InputError(f"--{next(iter(given)).replace('_', '-')} needs --battery-cost")
+    flagged = given(**options)
+    if flagged and "battery_cost" not in flagged:
+        raise InputError(f"{flag_of(next(iter(flagged)))} needs --battery-cost")
     rate = options["discount_rate"]
     if rate is not None and rate >= 1:
         raise InputError(f"--discount-rate must be a share, such as 0.06 for 6%, got {rate:g}")
-    return Investment.from_values(given) if given else None
+    with naming_flags(flagged):
+        return Investment.from_values(flagged) if flagged else None
 
 
-def _tariff(path: Path | None, added: dict[str, object]) -> "Tariff | None":
-    from ..tariff.reading import read_tariff, with_added
+def _tariff(source: object, added: dict[str, object]) -> "Tariff | None":
+    from ..problems.site.parameters import tariff_of
+    from ..tariff.reading import with_added
 
-    if path is None and added:
-        raise InputError(f"--{next(iter(added)).replace('_', '-')} needs --tariff")
-    return None if path is None else with_added(read_tariff(path), added)
+    if source is None:
+        if added:
+            raise InputError(f"{flag_of(next(iter(added)))} needs --tariff")
+        return None
+    rates = tariff_of(source)
+    with naming_flags(added):
+        return with_added(rates, added)
 
 
 def _check_outputs(inputs: list[Path | None], outputs: list[Path | None]) -> None:
@@ -193,9 +205,11 @@ def site(
     reserve_kwh: Annotated[float | None, _option("X", "Charge that is kept for outages.")] = None,
     export_limit_kw: Annotated[float | None, _option("Y", "Solar past it is curtailed.")] = None,
     grid_charging: Annotated[
-        bool, typer.Option(help="Whether it may charge from the grid.")
-    ] = True,
-    battery_export: Annotated[bool, typer.Option(help="Whether the battery may export.")] = True,
+        bool | None, typer.Option(help="Whether it may charge from the grid; by default it may.")
+    ] = None,
+    battery_export: Annotated[
+        bool | None, typer.Option(help="Whether the battery may export; by default it may.")
+    ] = None,
     real_time_prices: Annotated[
         bool, typer.Option("--real-time-prices", help="A series of prices is not known ahead.")
     ] = False,
@@ -235,9 +249,33 @@ def site(
     from ..simulation.rendering import check_figure_path
     from ..studies.year import Answer, study_sizes
 
+    flagged = given(
+        tariff=tariff,
+        capacity_kwh=_size_value(battery_kwh),
+        power_kw=_size_value(battery_kw),
+        export=export and parse_value(export),
+        test_months=test_months,
+        wear_per_kwh=wear,
+        reserve_kwh=reserve_kwh,
+        export_limit_kw=export_limit_kw,
+        grid_charging=grid_charging,
+        battery_export=battery_export,
+        real_time_prices=real_time_prices or None,
+        publication_hour=publication_hour,
+    )
+    assigned = parse_assignments("--set", assignments)
+    if isinstance(assigned.get("tariff"), str):
+        assigned["tariff"] = Path(assigned["tariff"])
+    if export_prices is not None and assigned.get("export") is not None:
+        raise InputError("give --set export or --export-prices, and not both")
+    chosen, warnings = merged(flagged, assigned)
+    flagged = {name: value for name, value in flagged.items() if chosen[name] is value}
+    source = chosen.pop("tariff", None)
+
     if plot is not None:
         check_figure_path(plot)
-    _check_outputs([*files, tariff, export_prices], [report, plot, dispatch])
+    inputs = [*files, tariff, export_prices, source if isinstance(source, Path) else None]
+    _check_outputs(inputs, [report, plot, dispatch])
     investment = _investment(
         battery_cost=battery_cost,
         power_cost=power_cost,
@@ -246,26 +284,16 @@ def site(
         cycle_life=cycle_life,
         discount_rate=discount_rate,
     )
-    flagged = {
-        "export": export and parse_value(export),
-        "test_months": test_months,
-        "wear_per_kwh": wear,
-        "reserve_kwh": reserve_kwh,
-        "export_limit_kw": export_limit_kw,
-        "grid_charging": grid_charging,
-        "battery_export": battery_export,
-        "real_time_prices": real_time_prices,
-        "publication_hour": publication_hour,
-    }
-    assigned = parse_assignments("--set", assignments)
     with gathered_warnings() as price_warnings:
-        rates = _tariff(tariff, tariff_additions(export, export_prices, holidays, tax_multiplier))
-        data = read_files(files, read_options).averaged(step_minutes)
+        rates = _tariff(source, tariff_additions(export, export_prices, holidays, tax_multiplier))
+        data = read_files(files, read_options)
+        with naming_flags({"step_minutes": step_minutes}):
+            data = data.averaged(step_minutes)
         values, notes = site_parameters(data), list(data.notes)
         if rates is not None:
             values |= tariff_parameters(rates, data, notes)
-    values |= _given(flagged) | assigned
-    warnings = data.warnings + price_warnings
+    values |= chosen
+    warnings += data.warnings + price_warnings
     if "tariff" not in values and "price_per_kwh" not in values:
         notes.append("no --tariff was given, so the prices are those of a made-up example")
         warnings.append("the savings are not this site's: give --tariff")
@@ -274,18 +302,22 @@ def site(
             "the meter file's prices are not used: leave out --tariff to use them alone, or give "
             "the tariff an empty [prices] to add them to its own"
         )
-    sizes = _sizes(
-        battery_kwh or str(values.get("capacity_kwh", "")),
-        battery_kw or str(values.get("power_kw", "")),
-        usual_kw=float(f"{data.frame['load_kw'].clip(0).max() / 2:.1g}"),
-    )
-    values["capacity_kwh"], values["power_kw"] = sizes[0]
-    problem = get_task("Site-v1").make_problem(**{"split": "test"} | values)
+    usual_kw = float(f"{data.frame['load_kw'].clip(0).max() / 2:.1g}")
+    with naming_flags(flagged):
+        sizes = _sizes(values.get("capacity_kwh"), values.get("power_kw"), usual_kw)
+        # The least capacity is the first that a reserve could exceed.
+        values["capacity_kwh"], values["power_kw"] = min(sizes)
+        problem = get_task("Site-v1").make_problem(**{"split": "test"} | values)
 
     cluster = nullcontext() if scheduler is None else open_executor(scheduler)
     with cluster as executor, _progress_bar() as progress:
         studies = study_sizes(
             problem, sizes, agents or (), cache=not no_cache, executor=executor, progress=progress
+        )
+    if dispatch is not None:
+        notes.append(
+            "the dispatch covers all the months, and the controllers' rows are for "
+            f"{studies[0].months[0]} to {studies[0].months[-1]}"
         )
     answer = Answer(studies, investment, notes, warnings)
     if dispatch is not None:

@@ -9,6 +9,7 @@ import os
 import site
 import sys
 import sysconfig
+import traceback
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -86,6 +87,12 @@ def _file_of(module: object) -> str | None:
 def is_users_module(module: object) -> bool:
     """Whether a module comes from a file that is neither installed nor battenv's."""
     return _is_users(_file_of(module))
+
+
+def is_from_users_code(error: BaseException) -> bool:
+    """Whether an error was raised in a file of the user's, or in something that one called."""
+    files = (frame.f_code.co_filename for frame, _ in traceback.walk_tb(error.__traceback__))
+    return any(_is_users(file) and os.path.isfile(file) for file in files)
 
 
 def _content_hash(path: str) -> str:

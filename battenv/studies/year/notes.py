@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 #: Most warranties assume one cycle a day. Well past that, free wear flatters the saving.
 _MANY_CYCLES_A_YEAR = 550
+#: A network's action may stray a little past 1. One past this is more likely to be in kW.
+_FAR_ACTION = 2.0
 
 
 def size_text(problem: SiteV1) -> str:
@@ -104,6 +106,12 @@ def study_warnings(study: "YearStudy") -> list[str]:
         f"{size}: {name} failed: {reason}"
         for name, reason in study.outcomes.items()
         if isinstance(reason, str)
+    ]
+    warnings += [
+        f"{size}: {name} gave actions as large as {largest:.4g}, which were cut to [-1, 1]: "
+        "an action is a share of the battery's power, and not kW"
+        for name, largest in study.largest_actions.items()
+        if largest > _FAR_ACTION
     ]
     if year.is_scaled:
         months = (

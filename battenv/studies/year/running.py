@@ -146,7 +146,8 @@ def study_sizes(
         A study of each size. A controller that fails has its reason there, in place of figures.
 
     Raises:
-        InputError: If `env` is no `Site-v1`, a size is impossible, or an agent cannot be loaded.
+        InputError: If `env` is no `Site-v1`, a size is impossible, or an agent does not exist or
+            does not fit. One that raises an error as it is built loses only its row.
     """
     stack = stack_of(env).for_evaluation()
     given = stack.problem
@@ -183,5 +184,6 @@ def study_sizes(
                     played[name] = _reason(error)
             advance("the controllers", 0.0)
             found = jobs[number].result() if jobs else _run_own(problem, cache, advance)
-            studies.append(_study(problem, found, played))
+            largest = {name: guest.largest_action for name, guest in guests[number].items()}
+            studies.append(replace(_study(problem, found, played), largest_actions=largest))
     return studies

@@ -1,6 +1,6 @@
 """What one battery would save at a site, under each controller and with foresight."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, TypedDict
 
@@ -75,6 +75,8 @@ class YearStudy:
     walk: Run
     #: No run costs less over the whole record, with its wear. None if that is not known.
     bound: float | None
+    #: By name, the size of the largest action that each of the user's agents gave.
+    largest_actions: dict[str, float] = field(default_factory=dict)
 
     @property
     def runs(self) -> dict[str, Run]:
@@ -198,8 +200,6 @@ class YearStudy:
         """Every controller's battery power, charge and grid power in every interval."""
         frame, runs = self.problem.base.site.frame, self.runs
         columns = {name: frame[name].to_numpy() for name in ("load_kw", "solar_kw")}
-        if self.problem.terms.two_way_kwh.any():
-            columns["two_way_kw"] = frame["two_way_kw"].to_numpy()
         if self.problem.parameters.export_limit_kw is None:
             del runs["naive"]
         if len(set(self.leaders)) > 1:
@@ -207,6 +207,8 @@ class YearStudy:
         for name, run in runs.items():
             for label, values in run.flows._asdict().items():
                 columns[f"{label}[{name}]"] = values
+        if self.problem.terms.two_way_kwh.any():  # last, so that it moves no other column
+            columns["two_way_kw"] = frame["two_way_kw"].to_numpy()
         return pd.DataFrame(columns, index=frame.index.rename("start"))
 
     def plot(self) -> "Figure":
