@@ -89,10 +89,13 @@ class Outlook:
                 sell = sell + series
         return buy, sell
 
-    def _holdable_kw(self, month: int) -> Floats:
-        """The lowest peak of each slot that the battery could have held in the weeks before."""
+    def _holdable_kw(self, month: int, now: int | None = None) -> Floats:
+        """The lowest peak of each slot that the battery could have held in the weeks before.
+
+        They end at step `now`, or by default as the month begins.
+        """
         problem, terms, calendar = self.problem, self.problem.terms, self.problem.calendar
-        first = terms.bounds[month]
+        first = terms.bounds[month] if now is None else now
         past = np.arange(max(first - RECENT_DAYS * calendar.slots_per_day, 0), first)
         starts, net_kw = problem.site.frame.index[past], problem.net_kw[past]
         at = (

@@ -19,12 +19,12 @@ from .controllers import (
     ForecastMonth,
     MonthController,
     RuleMonth,
-    StochasticMonth,
     holdable_kw,
     month_habits,
 )
 from .following import Rule
 from .outlook import MonthOutlook
+from .stochastic import StochasticMonth
 
 _TUNING_MONTHS = 12
 _MARGINS = (1.15, 0.8, 1.0, 1.3, 1.6, 2.2)
@@ -144,15 +144,21 @@ class MpcAgent(MonthlyAgent[PlanSettings]):
 
 
 @dataclass(frozen=True, eq=False)
-class StochasticSettings(PlanSettings):
-    #: Scales how much heavier and lighter than the latest days the resampled ones are.
+class StochasticSettings(Parameters):
+    #: A month with one peak has twice the cells, and one with none three times.
+    charge_levels: int = integer(13, at_least=2, at_most=1000)
+    #: Of a month's only peak. Two or three peaks get fewer each.
+    peak_levels: int = integer(32, at_least=4, at_most=1000)
+    #: Scales the tail of loads that are heavier than the last weeks have shown.
     caution: float = number(1.0, at_least=0, at_most=10)
 
 
 class StochasticAgent(MonthlyAgent[StochasticSettings]):
-    """Trades by dynamic programming, and guards the peaks by policy search on resampled days."""
+    """Dynamic programming on the charge, the running peaks and a chain fitted to the last weeks."""
 
     settings_type = StochasticSettings
+    revision = 2
 
     def controller(self, outlook: MonthOutlook) -> MonthController:
-        return StochasticMonth(outlook, self.settings.charge_levels, self.settings.caution)
+        given = self.settings
+        return StochasticMonth(outlook, given.charge_levels, given.peak_levels, given.caution)

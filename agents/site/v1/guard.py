@@ -1,8 +1,4 @@
-"""Guarding the peaks: a limit on imports, and a reserve of charge with which to hold it.
-
-The limit gives way as the charge falls below what a heavy day would need from here on. So on a day
-that is worse than any before, the battery shaves less for longer, and is not emptied early.
-"""
+"""Guarding the peaks: a limit on imports, and a reserve of charge with which to hold it."""
 
 from typing import NamedTuple
 
@@ -18,20 +14,8 @@ from battenv.problems.site.v1.operation import Operation, allowed_kw
 class Guard(NamedTuple):
     #: By demand charge. A running peak that is higher takes its place.
     limits_kw: Floats
-    #: How far the limits have risen when the battery is empty.
-    give_kw: float
-    #: Trading leaves at least this much, at any hour.
-    kept_kwh: float
-    #: Charging that is not needed yet stays this far below the limits, or at the running peaks.
-    ease_kw: float
     #: (weekday, weekend) × the start of each slot and the day's end: what a heavy day needs.
     needed_kwh: Floats
-
-
-@inlined
-def given_way_kw(give_kw: float, needed_kwh: float, usable_kwh: float) -> float:
-    """How far the limits rise at this charge."""
-    return max(needed_kwh - usable_kwh, 0.0) * (give_kw / max(needed_kwh, 1e-300))
 
 
 @inlined
@@ -43,18 +27,12 @@ def guarded_kw(
 
 
 @inlined
-def room_under_kw(limit_kw: float, raised_limit_kw: float, net_kw: float) -> float:
-    """The most power under a limit. Giving way spares discharging, and allows no charging."""
-    return max(limit_kw - net_kw, min(raised_limit_kw - net_kw, 0.0))
-
-
-@inlined
-def limit_kw(charged: Flags, limits_kw: Floats, peaks_kw: Floats, raised_kw: float) -> float:
+def limit_kw(charged: Flags, limits_kw: Floats, peaks_kw: Floats) -> float:
     """The most that may be imported while these charges apply."""
     lowest_kw = np.inf
     for slot in range(len(limits_kw)):
         if charged[slot]:
-            lowest_kw = min(lowest_kw, max(peaks_kw[slot], limits_kw[slot] + raised_kw))
+            lowest_kw = min(lowest_kw, max(peaks_kw[slot], limits_kw[slot]))
     return lowest_kw
 
 
@@ -80,7 +58,7 @@ def find_needs(
         by_day_kwh[day] = 0.0
     for back in range(2 * slots):
         slot = slots - 1 - back % slots
-        most_kw = limit_kw(charged[slot], limits_kw, peaks_kw, 0.0)
+        most_kw = limit_kw(charged[slot], limits_kw, peaks_kw)
         for day in range(len(by_day_kwh)):
             highest_kw = min(allowed_kw(operation, net_kw[slot, day])[1], battery.power_kw)
             room_kw = clip(most_kw - net_kw[slot, day], -battery.power_kw, highest_kw)

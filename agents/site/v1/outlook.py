@@ -57,3 +57,29 @@ class MonthOutlook:
 
     def day_of(self, step: int) -> int:
         return int(np.searchsorted(self.midnights, step, side="right")) - 1
+
+    def date(self, day: int) -> int:
+        """One of the month's days, counted from the record's first."""
+        return int(self.problem.base.calendar.day[self.midnights[day]])
+
+    def stretch(self, step: int) -> tuple[int, int]:
+        """The steps around this one in which no new day and no new prices arrive."""
+        day, prices = self.day_of(step), self.problem.prices
+        first, end = self.midnights[day : day + 2].tolist()
+        if prices.has_series and not self.problem.parameters.real_time_prices:
+            known, today = prices.known_until[step], prices.known_until[first:end]
+            sides = np.searchsorted(today, [known, known + 1])
+            return first + int(sides[0]), first + int(sides[1])
+        return first, end
+
+    def typical_steps(self, weekend: int, today: int) -> Integers:
+        """By slot, the steps of a day with this kind's usual tariff: near today, and no holiday."""
+        base, days = self.problem.base, np.arange(len(self.midnights) - 1)
+        firsts, calendar = self.midnights[:-1], base.calendar
+        is_alike = calendar.weekend[calendar.day[firsts]] == weekend
+        is_whole = np.diff(self.midnights) == calendar.slots_per_day
+        windows = np.add.reduceat(base.terms.in_window[: self.midnights[-1]].sum(axis=1), firsts)
+        steps = self.day_steps(np.lexsort((-np.abs(days - today), windows, is_whole, is_alike))[-1])
+        places = np.searchsorted(calendar.slot[steps], np.arange(calendar.slots_per_day))
+        typical: Integers = steps[np.minimum(places, len(steps) - 1)]
+        return typical

@@ -1,4 +1,4 @@
-"""Trading energy by dynamic programming over the charge and a chain of net loads."""
+"""Trading energy on a forecast, by dynamic programming over the charge."""
 
 from typing import NamedTuple
 
@@ -15,23 +15,19 @@ from .guard import guarded_kw
 _TIE = 1e-10
 
 
-class Ahead(NamedTuple):
+class Forecast(NamedTuple):
     """What is expected of each coming step."""
 
     buy: Floats
     sell: Floats
-    #: Steps × the chain's states.
     net_kw: Floats
-    transition: Floats
     #: The guard: the charge to have after each step, and the most to import in it.
     reserve_kwh: Floats
     limit_kw: Floats
-    #: Paid for each kWh that is held after a step. It only decides between equal plans.
-    holding: float
 
 
 @inlined
-def _step_cost(
+def step_cost(
     operation: Operation, buy: float, sell: float, net_kw: float, battery_kw: float
 ) -> float:
     grid_kw = curtailed_grid_kw(operation, net_kw, battery_kw)
@@ -66,7 +62,7 @@ def best_trade(
         battery_kw = clip(kink_kw, lowest_kw, highest_kw)
         reached_kwh = next_charge_kwh(battery, usable_kwh, battery_kw)
         cell, share = locate_even(levels, reached_kwh * per_kwh)
-        cost = _step_cost(operation, buy, sell, net_kw, battery_kw)
+        cost = step_cost(operation, buy, sell, net_kw, battery_kw)
         cost += later[cell] + share * (later[cell + 1] - later[cell])
         if cost < least - tie:
             least, best_kw = cost, battery_kw
@@ -74,33 +70,26 @@ def best_trade(
     last = min(int(next_charge_kwh(battery, usable_kwh, highest_kw) * per_kwh), levels - 1)
     for level in range(first, last + 1):
         battery_kw = power_to_reach_kw(battery, usable_kwh, level * cell_kwh)
-        cost = _step_cost(operation, buy, sell, net_kw, battery_kw) + later[level]
+        cost = step_cost(operation, buy, sell, net_kw, battery_kw) + later[level]
         if cost < least - tie:
             least, best_kw = cost, battery_kw
     return least, best_kw
 
 
 @lean_kernel
-def back_up(operation: Operation, ahead: Ahead, before: Floats, values: Floats) -> None:
-    """Fill zeroed `values[step, state, level]` with the cost that is expected after each step.
+def back_up(operation: Operation, forecast: Forecast, holding: float, values: Floats) -> None:
+    """Fill zeroed `values[step, level]` with the cost after each step.
 
-    `before` is room for one step's states × levels.
+    `holding` is paid for each kWh that is held after a step. It only decides between equal plans.
     """
-    states, levels = before.shape
+    levels = values.shape[1]
     cell_kwh = operation.battery.capacity_kwh / (levels - 1)
     for step in range(len(values) - 1, 0, -1):
-        buy, sell, reserve_kwh = ahead.buy[step], ahead.sell[step], ahead.reserve_kwh[step]
-        for state in range(states):
-            net_kw, later = ahead.net_kw[step, state], values[step, state]
-            room_kw = ahead.limit_kw[step] - net_kw
-            for level in range(levels):
-                usable_kwh = level * cell_kwh
-                least, _ = best_trade(
-                    operation, buy, sell, net_kw, usable_kwh, reserve_kwh, room_kw, later
-                )
-                before[state, level] = least - ahead.holding * usable_kwh
-        for state in range(states):
-            for following in range(states):
-                chance = ahead.transition[state, following]
-                for level in range(levels):
-                    values[step - 1, state, level] += chance * before[following, level]
+        buy, sell, net_kw = forecast.buy[step], forecast.sell[step], forecast.net_kw[step]
+        reserve_kwh, room_kw = forecast.reserve_kwh[step], forecast.limit_kw[step] - net_kw
+        for level in range(levels):
+            usable_kwh = level * cell_kwh
+            least, _ = best_trade(
+                operation, buy, sell, net_kw, usable_kwh, reserve_kwh, room_kw, values[step]
+            )
+            values[step - 1, level] = least - holding * usable_kwh
