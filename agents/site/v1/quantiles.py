@@ -18,10 +18,12 @@ _WEEKS = 8
 _DAYS_A_WEEK = (5, 2)
 #: A time of day borrows the deviations at these distances, with these weights.
 _NEIGHBOURS = {-0.75: 0.3, -0.25: 0.9, 0.0: 1.0, 0.25: 0.9, 0.75: 0.3}
+#: A chain keeps a load high for longer than sites do, which a narrower spread makes up for.
+_NARROWING = 0.88
 #: The tail's slope, in spreads of that time of day and of the whole day.
-_OWN_TAIL, _SHARED_TAIL = 0.8, 0.5
+_OWN_TAIL, _SHARED_TAIL = 1.0, 0.7
 #: Past the highest reading, the tail keeps this share of its slope.
-_RECORD_TAIL = 0.1
+_RECORD_TAIL = 0.2
 #: Between these scores, a day turns into one with no sun at all.
 _DARKENING_SCORES = (0.25, 2.25)
 #: But the sun fails by no more than so many times its usual spread.
@@ -79,6 +81,7 @@ def _kind_quantiles_kw(site: Site, today: int, weekend: int, fit: Fit) -> Floats
     quantiles_kw = _seen_kw(net_kw, weights, site.terms.step_hours)
 
     median_kw = quantiles_kw[:, np.searchsorted(SCORES, 0.0)]
+    quantiles_kw = median_kw[:, None] + _NARROWING * (quantiles_kw - median_kw[:, None])
     spread_kw = (quantiles_kw[:, -1] - median_kw) / _LAST_SEEN_SCORE
     slope_kw = _OWN_TAIL * spread_kw + _SHARED_TAIL * np.sqrt(np.mean(spread_kw**2))
     quantiles_kw += fit.caution * np.outer(slope_kw, (SCORES - _LAST_SEEN_SCORE).clip(0))

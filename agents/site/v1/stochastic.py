@@ -25,7 +25,7 @@ from .quantiles import Fit, highest_kw
 #: The month is planned again after this many days, or once a load is this far above any before.
 _PLAN_DAYS, _OUTDATING_RISE = 10, 1.2
 #: Peaks turn on rare days, which take a long memory. Energy alone turns on the season's sun.
-_PEAK_HALF_LIFE_WEEKS, _ENERGY_HALF_LIFE_WEEKS = 3.5, 1.0
+_PEAK_HALF_LIFE_WEEKS, _ENERGY_HALF_LIFE_WEEKS = 3.0, 1.0
 #: The days of the next month that say what charge is worth at this one's end.
 _DAYS_BEYOND = 2
 #: A full battery also lets the next month's peaks start low. Per kWh, this share of their prices.

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+from scipy import stats
 
 from ...arrays import Floats
 
@@ -11,6 +12,8 @@ CANDIDATES = ("stochastic", "rule", "mpc", "naive")
 BACKTEST_MONTHS = 12
 #: With fewer, a standard error says too little.
 _FEWEST_MONTHS = 3
+#: Of the one-sided t-test that a lead must pass.
+_CONFIDENCE = 0.95
 
 
 def backtest_months(month: int) -> slice:
@@ -21,7 +24,7 @@ def backtest_months(month: int) -> slice:
 def leader(costs: Mapping[str, Floats], month: int) -> str:
     """The controller for a month, from the monthly costs of those before it.
 
-    A few peaks decide a month, so a lead counts only if it exceeds its standard error. Of those
+    A few peaks decide a month, so a lead counts only if it passes a t-test. Of those
     with such a lead over the preferred one, the cheapest is taken.
     """
     preferred, *others = (name for name in CANDIDATES if name in costs)
@@ -31,6 +34,7 @@ def leader(costs: Mapping[str, Floats], month: int) -> str:
         if len(leads) < _FEWEST_MONTHS:
             continue
         rounding = 1e-9 * np.abs(costs[preferred][months]).max()
-        if leads.mean() > max(leads.std(ddof=1) / np.sqrt(len(leads)), largest, rounding):
+        by_chance = stats.t.ppf(_CONFIDENCE, len(leads) - 1) * stats.sem(leads)
+        if leads.mean() > max(by_chance, largest, rounding):
             chosen, largest = name, leads.mean()
     return chosen

@@ -24,7 +24,7 @@ from .study import CONTROLLERS, FORESIGHT, YearStudy
 Progress = Callable[[str, float], None]
 
 #: Roughly, the share of one size's time that has passed as each part begins.
-_BEGINS_AT = {"naive": 0.0, "rule": 0.02, "mpc": 0.2, "stochastic": 0.25, FORESIGHT: 0.7}
+_BEGINS_AT = {"naive": 0.0, "rule": 0.02, "mpc": 0.1, "stochastic": 0.15, FORESIGHT: 0.8}
 _MAX_REASON_LENGTH = 300
 
 

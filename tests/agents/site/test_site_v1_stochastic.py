@@ -12,7 +12,7 @@ from battenv.agents.site.v1.backup import Ahead, back_up
 from battenv.agents.site.v1.foresight import episode_foresight
 from battenv.agents.site.v1.loads import STATES, LoadChain
 from battenv.agents.site.v1.peaks import charges_of, peak_grid
-from battenv.agents.site.v1.quantiles import SCORES, Fit, net_quantiles_kw
+from battenv.agents.site.v1.quantiles import _NARROWING, SCORES, Fit, net_quantiles_kw
 from battenv.errors import InputError
 from battenv.evaluation.rollout import record_episode
 from battenv.jit import uncompiled
@@ -125,7 +125,7 @@ def test_chain_finds_the_spread_and_the_slow_share_of_a_normal_load(slow_kw, fas
     site = make_v1(**given).unwrapped.problem.base
     seen, fit = np.abs(SCORES) <= 1.5, Fit(half_life_weeks=4.0, caution=1.0)
     weekday_kw = net_quantiles_kw(site, 60, fit)[0].mean(axis=0)
-    assert weekday_kw[seen] == pytest.approx(50 + 5 * SCORES[seen], abs=1.0)
+    assert weekday_kw[seen] == pytest.approx(50 + 5 * _NARROWING * SCORES[seen], abs=1.0)
     assert LoadChain(site, 60, fit).slow_share == pytest.approx(share, abs=0.15)
 
 
