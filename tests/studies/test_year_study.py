@@ -54,7 +54,11 @@ def test_costs_are_the_bills_of_the_dispatch_and_rows_add_up(tariff):
         power_kw = dispatch[f"battery_kw[{name}]"].to_numpy()
         assert stored_kwh == pytest.approx(power_kw * 0.9 ** (np.sign(power_kw) / 2), abs=1e-9)
     assert study.foresight_kind == ("exact" if tariff is CARRIED else "estimated")
-    assert 0 < rows["stochastic"]["saving"] < rows["foresight"]["saving"]
+    saved, most = (study.savings(study.runs[name]).sum() for name in ("stochastic", "foresight"))
+    assert 0 < saved < most
+    # Credit that it banked can take a controller past foresight in the test month alone.
+    is_past = rows["stochastic"]["saving"] > rows["foresight"]["saving"]
+    assert is_past == any("lets a controller pass it" in note for note in study.notes)
 
 
 def test_year_is_the_latest_twelve_months_after_wear(nightly):
