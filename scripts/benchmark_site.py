@@ -59,6 +59,7 @@ def reading_seconds(years: int, minutes: int) -> float:
     starts = pd.date_range("2010", periods=rows, freq=f"{minutes}min", tz="Europe/Zurich")
     values = np.random.default_rng(0).uniform(0, 50, (rows, 2)).round(3)
     table = pd.DataFrame(values, starts.tz_localize(None), ["load kW", "solar kW"])
+    table.loc[~starts.hour.isin(range(8, 17)), "solar kW"] = 0.0
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "meter.csv")
         table.to_csv(path, sep=";", decimal=",", date_format="%d.%m.%Y %H:%M", index_label="time")

@@ -115,9 +115,14 @@ def test_lengths_of_months_are_not_taken_for_chance():
 
 
 def test_leader_needs_a_clear_lead_in_earlier_months():
-    costs = {"stochastic": np.full(6, 10.0), "rule": np.array([99, 1, 17, 5, 5, 0.0])}
+    costs = {"stochastic": np.full(6, 10.0), "mpc": np.array([99, 1, 17, 5, 5, 0.0])}
     assert [leader(costs, month) for month in range(6)] == ["stochastic"] * 6
-    costs["rule"] = np.array([99, 8, 7, 8, 99, 99.0])
+    costs["mpc"] = np.array([99, 8, 7, 8, 99, 99.0])
+    assert [leader(costs, month) for month in range(3, 6)] == ["stochastic", "mpc", "stochastic"]
+
+
+def test_the_rule_leads_by_any_margin_over_three_months():
+    costs = {"stochastic": np.full(6, 10.0), "rule": np.array([99, 1, 17, 11, 12, 0.0])}
     assert [leader(costs, month) for month in range(3, 6)] == ["stochastic", "rule", "stochastic"]
 
 

@@ -9,6 +9,7 @@ from ...arrays import Floats
 
 #: In order of preference, as long as the months before say nothing clear.
 CANDIDATES = ("stochastic", "rule", "mpc", "naive")
+_PLAIN = "rule"
 BACKTEST_MONTHS = 12
 #: With fewer, a standard error says too little.
 _FEWEST_MONTHS = 3
@@ -24,8 +25,9 @@ def backtest_months(month: int) -> slice:
 def leader(costs: Mapping[str, Floats], month: int) -> str:
     """The controller for a month, from the monthly costs of those before it.
 
-    A few peaks decide a month, so a lead counts only if it passes a t-test. Of those
-    with such a lead over the preferred one, the cheapest is taken.
+    A few peaks decide a month, so a lead over the preferred one counts only if it passes a t-test.
+    But any lead of the plain rule counts, since a user could always have had that. Of those with
+    a lead, the cheapest is taken.
     """
     preferred, *others = (name for name in CANDIDATES if name in costs)
     months, chosen, largest = backtest_months(month), preferred, 0.0
@@ -34,7 +36,7 @@ def leader(costs: Mapping[str, Floats], month: int) -> str:
         if len(leads) < _FEWEST_MONTHS:
             continue
         rounding = 1e-9 * np.abs(costs[preferred][months]).max()
-        by_chance = stats.t.ppf(_CONFIDENCE, len(leads) - 1) * stats.sem(leads)
-        if leads.mean() > max(by_chance, largest, rounding):
+        errors = 0.0 if name == _PLAIN else stats.t.ppf(_CONFIDENCE, len(leads) - 1)
+        if leads.mean() > max(errors * stats.sem(leads), largest, rounding):
             chosen, largest = name, leads.mean()
     return chosen
