@@ -155,7 +155,7 @@ def command_figure(data: Path, sizes_kwh: str) -> Figure:
 def panel_lines(data: Path) -> Iterator[str]:
     for case in PANEL:
         study = panel_study(data, case)
-        cells = [f"{100 * shares(study)[name]:.1f}" for name in (*_CONTROLLERS, "recommended")]
+        cells = [f"{100 * shares(study)[name]:.1f}" for name in _CONTROLLERS]
         size = f"{case.capacity_kwh:g} / {case.power_kw:g}"
         cells += [f"`{study.recommended}`", f"{study.year.saving:,.0f}", str(study.foresight_kind)]
         yield f"| {' | '.join([case.site, case.tariff, size, *cells])} |"
