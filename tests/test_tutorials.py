@@ -49,6 +49,6 @@ def test_the_engineer_gets_the_bill_and_the_payback_that_the_page_states(cli):
     payback, with_reserve = (
         float(re.search(r"Payback: ([\d.]+) years", text)[1]) for text in (sweep, reserved)
     )
-    assert (round(payback), round(with_reserve)) == (6, 7)
+    assert (payback, with_reserve) == pytest.approx((5.5, 6.3), abs=0.11)
     for name in ("sizes.png", "study.html", "peaks.png", "dispatch.csv"):
         assert Path(name).stat().st_size
