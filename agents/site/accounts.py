@@ -8,6 +8,7 @@ from battenv.tariff.carried import credit_targets, ends_year, ratchet_links
 from battenv.tariff.terms import Terms
 
 from ..common.dispatch import Account
+from .tiers import demand_tiers
 
 #: Pairs of a column and its factor.
 Entries = list[tuple[int, float]]
@@ -35,6 +36,11 @@ class Books:
         self.billed: dict[tuple[int, int], int] = {}
         #: The variable that is the credit left in a period, by (month, period).
         self.credit: dict[tuple[int, int], int] = {}
+        #: Of rising demand tiers: the first's price by (month, slot), and each later one's added
+        #: price by the variable that is the demand past its start.
+        self.first_prices: dict[tuple[int, int], float] = {}
+        self.tier_prices: dict[int, float] = {}
+        self.has_falling_tiers = False
         self.variables = 0
         self._own: list[Entries] = []
         self._peaks: list[Entries] = []
@@ -78,6 +84,26 @@ class Books:
                 sources.append(self.peak(earlier, column))
                 self._row([(self.billed[month, slot], 1.0)], [(sources[-1], -share)])
         return sources
+
+    def add_rising_tiers(self) -> None:
+        """A tier that costs more than the one before charges the rest on the demand past its start.
+
+        Call it after `add_ratchets`. Tiers that fall anywhere are not convex, and are left out.
+        """
+        for month in self.months:
+            for slot in range(len(self.terms.charges[month])):
+                tiers = demand_tiers(self.terms.rates, month, slot)
+                if not tiers.is_rising:
+                    self.has_falling_tiers = True
+                    continue
+                self.first_prices[month, slot] = float(tiers.prices[0])
+                for start_kw, added in zip(tiers.starts_kw[1:], np.diff(tiers.prices), strict=True):
+                    past = self._variable()
+                    self.tier_prices[past] = float(added)
+                    if (month, slot) in self.billed:
+                        self._row([(past, 1.0), (self.billed[month, slot], -1.0)], lower=-start_kw)
+                    else:
+                        self._row([(past, 1.0)], [(self.peak(month, slot), -1.0)], lower=-start_kw)
 
     def add_credit(self, net_kw: Floats, capacity_kwh: float, is_carried: bool) -> None:
         """What is billed in a period, its net kWh less credit brought in plus credit left, is ≥ 0.

@@ -27,6 +27,8 @@ class Margins(NamedTuple):
 
     energy: Floats
     demand: Floats
+    #: The part of the first slot's price that comes from energy that is tiered by the kW.
+    energy_per_kw: float = 0.0
 
 
 def margins_at(problem: Site, month: int, period_kwh: Floats, peaks_kw: Floats) -> Margins:
@@ -39,8 +41,9 @@ def margins_at(problem: Site, month: int, period_kwh: Floats, peaks_kw: Floats) 
     for slot, peak_kw in enumerate(peaks_kw):
         higher = demand_cost(rates, month, slot, peak_kw + _NUDGE)
         demand[slot] = higher - demand_cost(rates, month, slot, peak_kw)
-    demand[:1] += tiered_energy_cost(rates, month, period_kwh, first_kw + _NUDGE) - now
-    return Margins(energy / _NUDGE, demand.clip(0) / _NUDGE)
+    through_energy = tiered_energy_cost(rates, month, period_kwh, first_kw + _NUDGE) - now
+    demand[:1] += through_energy
+    return Margins(energy / _NUDGE, demand.clip(0) / _NUDGE, through_energy / _NUDGE)
 
 
 @kernel
@@ -89,15 +92,17 @@ class Outlook:
                 sell = sell + series
         return buy, sell
 
-    def _holdable_kw(self, month: int, now: int | None = None) -> Floats:
+    def _holdable_kw(
+        self, month: int, now: int | None = None, ceiling_kw: float = np.inf
+    ) -> Floats:
         """The lowest peak of each slot that the battery could have held in the weeks before.
 
-        They end at step `now`, or by default as the month begins.
+        They end at step `now`, or by default as the month begins. Loads are cut at `ceiling_kw`.
         """
         problem, terms, calendar = self.problem, self.problem.terms, self.problem.calendar
         first = terms.bounds[month] if now is None else now
         past = np.arange(max(first - RECENT_DAYS * calendar.slots_per_day, 0), first)
-        starts, net_kw = problem.site.frame.index[past], problem.net_kw[past]
+        starts, net_kw = problem.site.frame.index[past], problem.net_kw[past].clip(max=ceiling_kw)
         at = (
             terms.months[month].month - 1,
             starts.day_of_week,

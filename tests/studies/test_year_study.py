@@ -126,6 +126,22 @@ def test_the_rule_leads_by_any_margin_over_three_months():
     assert [leader(costs, month) for month in range(3, 6)] == ["stochastic", "rule", "stochastic"]
 
 
+def test_the_rule_leads_on_fewer_months_if_the_preferred_one_lost_money():
+    costs = {"stochastic": np.full(4, 10.0), "rule": np.full(4, 8.0), "naive": np.full(4, 11.0)}
+    assert [leader(costs, month) for month in range(4)] == ["stochastic"] * 4
+    costs["naive"] = np.full(4, 9.0)
+    assert [leader(costs, month) for month in range(4)] == ["stochastic"] * 2 + ["rule"] * 2
+
+
+def test_a_short_backtest_is_noted_and_a_year_under_other_controllers_is_flagged():
+    study = battenv.study_site(make_v1(NIGHTS, **steady(), capacity_kwh=10))
+    assert any("too few to compare" in note for note in study.notes)
+    assert not any("in every month" in warning for warning in study.warnings)
+    mixed = replace(study, leaders=["naive", "stochastic"], walk=study.runs["naive"])
+    said = f"stochastic in every month would have saved {study.year.saving:,.0f}"
+    assert any(said in warning for warning in mixed.warnings)
+
+
 def test_charge_at_the_start_is_not_free():
     study = battenv.study_site(make_v1({"energy": {"price": 0.3}}, **steady(), initial_kwh=100))
     assert [row["saving"] for row in study.rows] == [0] * 5

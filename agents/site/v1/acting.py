@@ -154,7 +154,7 @@ def follow_tables(model: Model, plan: Plan, own: Floats, wanted_kw: Floats) -> N
     for at in range(len(wanted_kw)):
         now = int(own[STEP])
         for peak in range(peaks):
-            room.peaks_kw[peak] = 0.0
+            room.peaks_kw[peak] = plan.grid.nodes_kw[peak, 0]
             for charge in range(charges):
                 if members[peak, charge]:
                     room.peaks_kw[peak] = max(room.peaks_kw[peak], own[PEAKS + charge])

@@ -95,7 +95,8 @@ class ForecastMonth(MonthController):
     def __init__(self, outlook: MonthOutlook, charge_levels: int) -> None:
         super().__init__(outlook)
         self._levels = charge_levels
-        self._limits_kw = holdable_kw(self.problem, self.start.month)
+        free_kw = [tiers.free_kw for tiers in outlook.demand_tiers]
+        self._limits_kw = np.maximum(holdable_kw(self.problem, self.start.month), free_kw)
         self._trades = lru_cache(_KEPT_PLANS)(self._plan_trades)
         self._guard = lru_cache(_KEPT_PLANS)(self._find_guard)
         self._stale_kw = _STALE_SHARE * self.problem.operation.battery.power_kw

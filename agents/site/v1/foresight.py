@@ -2,8 +2,8 @@
 
 One linear program covers the whole record, with its ratchets and net-metering credit, or one month
 as an episode. Its plan is always one that the battery can run, and is billed as any other is. Its
-value is a lower bound, unless a price is tiered: tiers are priced at the last plan's totals, in a
-few rounds, which proves nothing.
+value is a lower bound, unless energy is tiered or a demand charge's tiers fall. Those are priced at
+the last plan's totals, in a few rounds, which proves nothing.
 """
 
 from collections.abc import Callable
@@ -65,6 +65,7 @@ class _Program:
         net_kw = problem.base.net_kw[books.span]
         self._net_kw = np.maximum(net_kw, -operation.export_limit_kw)
         sources = [] if is_episode else books.add_ratchets()
+        books.add_rising_tiers()
         if terms.tariff.net_metering:
             books.add_credit(self._net_kw, operation.battery.capacity_kwh, not is_episode)
         self._owed = books.add_owed_charge(start.usable_kwh) if start.usable_kwh else None
@@ -105,6 +106,10 @@ class _Program:
             period_kwh = month_totals(terms, month, own_kw)[1].clip(0)
             margins = margins_at(self._problem.base, month, period_kwh, peaks_kw)
             energy.append(margins.energy)
+            for slot in range(len(peaks_kw)):
+                if (month, slot) in books.first_prices:  # the account has the later tiers
+                    added = margins.energy_per_kw if slot == 0 else 0.0
+                    margins.demand[slot] = max(books.first_prices[month, slot] + added, 0.0)
             demand.append([*margins.demand, 0.0])
         return np.array(energy), np.array(demand)
 
@@ -130,12 +135,14 @@ class _Program:
             first_test, weights = terms.bounds[problem.first_test_month], np.ones(len(buy))
             weights[:first_test][-problem.base.calendar.slots_per_day :] -= _EARLIER_SHARE
             buy, sell = weights * buy, weights * sell
-        is_true = not problem.base.terms.tariff.has_any_tiers
+        is_true = not (terms.tariff.is_tiered or books.has_falling_tiers)
         is_true &= not any(period.export_prices for period in terms.tariff.periods)
 
         account = np.zeros(books.variables)
         for (month, slot), variable in books.billed.items():
             account[variable], demand[month, slot] = demand[month, slot], 0.0
+        for variable, price in books.tier_prices.items():
+            account[variable] = price
         retail = terms.period_prices[books.months] + tiers
         for variable, cost in self._credit_costs(retail).items():
             account[variable] = cost

@@ -1,4 +1,4 @@
-"""The prices that a month's controllers go by, with tiers and net metering as plain prices."""
+"""The prices that a month's controllers go by, with net metering as plain prices."""
 
 import numpy as np
 
@@ -8,11 +8,12 @@ from battenv.problems.site.v1.running import Opening
 from battenv.tariff.usage import month_peaks_kw
 
 from ..base import margins_at
+from ..tiers import DemandTiers, demand_tiers
 from .credit import forecast_kwh, unused_shares
 
 
 class MonthOutlook:
-    """Tiers are priced at the totals that are forecast as the month begins."""
+    """Tiers of energy are priced at the totals that are forecast as the month begins."""
 
     def __init__(self, problem: SiteV1, start: Opening) -> None:
         self.problem, self.start = problem, start
@@ -28,7 +29,15 @@ class MonthOutlook:
             peak_kw = month_peaks_kw(terms, month - 1, base.net_kw[terms.span(month - 1)])[-1]
         peaks_kw = np.maximum(start.floors_kw, peak_kw)
         margins = margins_at(base, month, period_kwh.clip(0), peaks_kw)
-        self.demand_prices = margins.demand
+        #: By demand charge, with what its peak adds to energy that is tiered by the kW.
+        self.demand_tiers = [demand_tiers(terms.rates, month, slot) for slot in range(base.slots)]
+        if self.demand_tiers:
+            starts_kw, prices = self.demand_tiers[0]
+            self.demand_tiers[0] = DemandTiers(starts_kw, (prices + margins.energy_per_kw).clip(0))
+        #: Of each charge's dearest tier.
+        self.demand_prices = np.array([tiers.prices.max() for tiers in self.demand_tiers])
+        #: By demand charge, the peak that costs nothing more: a ratchet's floor, or a free tier.
+        self.free_kw = np.maximum(start.floors_kw, [tiers.free_kw for tiers in self.demand_tiers])
         self.tier_prices = margins.energy
         if terms.tariff.net_metering:
             lost = unused_shares(problem, start) * terms.rates.surplus_loss[month]

@@ -7,6 +7,7 @@ import numpy as np
 
 from battenv.arrays import Flags, Floats, Integers, Singles
 
+from ..tiers import DemandTiers
 from .loads import STATES
 
 #: By the number of peaks, each one's share of `peak_levels`, from the dearest to the cheapest.
@@ -34,6 +35,11 @@ class Charges(NamedTuple):
         highest_kw: Floats = (self.members * by_charge_kw).max(axis=1, initial=0.0)
         return highest_kw
 
+    def lowest_kw(self, by_charge_kw: Floats) -> Floats:
+        """By peak, the lowest of its charges' values."""
+        lowest_kw: Floats = np.where(self.members, by_charge_kw, np.inf).min(axis=1, initial=np.inf)
+        return lowest_kw
+
 
 class PeakColumns(NamedTuple):
     """How peaks lie in a table's columns. The load's state changes fastest, then the last peak."""
@@ -54,12 +60,8 @@ class PeakGrid(NamedTuple):
     #: Peaks × nodes. A row is as long as its count.
     nodes_kw: Floats
     columns: PeakColumns
-
-    def demand_costs(self) -> Singles:
-        """By column, what the peaks cost above their lowest nodes."""
-        above_kw = self.columns.node_kw - self.columns.node_kw[:, :1]
-        costs: Singles = self.charges.prices.astype(np.float32) @ above_kw
-        return costs
+    #: By column, what the peaks cost above their lowest nodes.
+    demand_costs: Singles
 
 
 def charges_of(demand_prices: Floats) -> Charges:
@@ -76,29 +78,35 @@ def node_counts(peaks: int, peak_levels: int) -> list[int]:
 
 
 def peak_nodes_kw(
-    count: int, floor_kw: float, likely_kw: float, top_kw: float, power_kw: float
+    count: int, free_kw: float, likely_kw: float, top_kw: float, power_kw: float
 ) -> Floats:
-    """Nodes from a ratchet's floor to the highest load, and one for charging on top of that."""
-    likely_kw = max(likely_kw, floor_kw)
+    """Nodes from the peak that is free to the highest load, and one for charging on top of that."""
+    likely_kw = max(likely_kw, free_kw)
     depth_kw = max(top_kw - likely_kw, _LEAST_DEPTH * (min(power_kw, top_kw) or power_kw))
-    fine_kw = np.linspace(floor_kw, likely_kw + depth_kw, 1000)
+    fine_kw = np.linspace(free_kw, likely_kw + depth_kw, 1000)
     bell = np.exp(-0.5 * ((fine_kw - likely_kw) / (_BELL_WIDTH * depth_kw)) ** 2)
     mass = np.cumsum(bell + _EVEN_AREA * depth_kw / np.ptp(fine_kw))
     nodes_kw = np.interp(np.linspace(mass[0], mass[-1], count - 1), mass, fine_kw)
     return np.append(nodes_kw, nodes_kw[-1] + power_kw)
 
 
-def peak_grid(charges: Charges, axes_kw: list[Floats]) -> PeakGrid:
+def peak_grid(charges: Charges, axes_kw: list[Floats], tiers: list[DemandTiers]) -> PeakGrid:
+    """The grid with these nodes for each peak. `tiers` are by the tariff's charges."""
     counts = [len(axis_kw) for axis_kw in axes_kw]
     columns = STATES * math.prod(counts)
     strides = STATES * np.array([math.prod(counts[peak + 1 :]) for peak in range(len(counts))])
     nodes_kw = np.zeros((len(counts), max(counts, default=0)))
     node_kw, cell_per_kw, price_beyond = np.zeros((3, len(counts), columns), dtype=np.float32)
+    costs = np.zeros(columns, dtype=np.float32)
     for peak, axis_kw in enumerate(axes_kw):
         node = np.arange(columns) // strides[peak] % counts[peak]
         nodes_kw[peak, : counts[peak]] = axis_kw
         node_kw[peak] = axis_kw[node]
         cell_per_kw[peak] = np.append(1 / np.diff(axis_kw), 0.0)[node]
         price_beyond[peak, node == counts[peak] - 1] = charges.prices[peak]
+        for charge in np.flatnonzero(charges.members[peak]):
+            by_node = tiers[charge].costs(axis_kw)
+            costs += by_node[node] - by_node[0]
     shape = np.array(counts, dtype=np.int64), strides.astype(np.int64)
-    return PeakGrid(charges, nodes_kw, PeakColumns(*shape, node_kw, cell_per_kw, price_beyond))
+    layout = PeakColumns(*shape, node_kw, cell_per_kw, price_beyond)
+    return PeakGrid(charges, nodes_kw, layout, costs)

@@ -28,6 +28,8 @@ _RECORD_TAIL = 0.2
 _DARKENING_SCORES = (0.25, 2.25)
 #: But the sun fails by no more than so many times its usual spread.
 _DARKEST_SPREADS = 6.0
+#: A freak is this many times the highest load of all but so many days.
+_FREAK_FACTOR, _FREAK_DAYS, _FEWEST_DAYS_FOR_FREAKS = 1.5, 2, 14
 #: Quantiles rise by at least this share of the load a score, so that they can be inverted.
 _LEAST_SLOPE = 1e-7
 
@@ -37,6 +39,8 @@ class Fit(NamedTuple):
     half_life_weeks: float
     #: Scales the tail.
     caution: float
+    #: The battery's. A spike that it could shave is no freak.
+    power_kw: float
 
 
 @kernel
@@ -72,10 +76,23 @@ def _seen_kw(days_kw: Floats, weights: Floats, step_hours: float) -> Floats:
     return seen_kw
 
 
+def usual_ceiling_kw(site: Site, today: int, fit: Fit) -> float:
+    """The load past which a reading of the last weeks is a freak, and is cut.
+
+    Taken at its size, one freak would make the next weeks' peaks seem lost in any case.
+    """
+    tops_kw = np.sort(site.load_history.daily_tops(today, 7 * _WEEKS))
+    if len(tops_kw) < _FEWEST_DAYS_FOR_FREAKS:
+        return np.inf
+    usual_kw = max(float(tops_kw[-_FREAK_DAYS - 1]), 0.0)
+    return max(_FREAK_FACTOR * usual_kw, usual_kw + fit.power_kw)
+
+
 def _kind_quantiles_kw(site: Site, today: int, weekend: int, fit: Fit) -> Floats:
     count = _WEEKS * _DAYS_A_WEEK[weekend]
-    net_kw = site.net_history.like_days(today, weekend, count)
-    load_kw = site.load_history.like_days(today, weekend, count)
+    ceiling_kw = usual_ceiling_kw(site, today, fit)
+    net_kw = site.net_history.like_days(today, weekend, count).clip(max=ceiling_kw)
+    load_kw = site.load_history.like_days(today, weekend, count).clip(max=ceiling_kw)
     weights = 0.5 ** (np.arange(len(net_kw))[::-1] / _DAYS_A_WEEK[weekend] / fit.half_life_weeks)
     weights /= weights.sum()
     quantiles_kw = _seen_kw(net_kw, weights, site.terms.step_hours)
@@ -93,16 +110,16 @@ def _kind_quantiles_kw(site: Site, today: int, weekend: int, fit: Fit) -> Floats
     return quantiles_kw
 
 
-def highest_kw(site: Site, today: int) -> float:
-    """The highest net load of the weeks that the quantiles come from, or 0."""
+def highest_kw(site: Site, today: int, fit: Fit) -> float:
+    """The highest net load of the weeks that the quantiles come from, less any freak; or 0."""
     first, now = np.searchsorted(site.calendar.day, [today - 7 * _WEEKS, today])
-    return float(site.net_kw[first:now].max(initial=0.0))
+    return min(float(site.net_kw[first:now].max(initial=0.0)), usual_ceiling_kw(site, today, fit))
 
 
 def net_quantiles_kw(site: Site, today: int, fit: Fit) -> Floats:
     """(weekday, weekend) × slots × `SCORES`, strictly rising, from the days before `today`."""
     quantiles_kw = np.array([_kind_quantiles_kw(site, today, kind, fit) for kind in (0, 1)])
-    quantiles_kw -= (1 - _RECORD_TAIL) * (quantiles_kw - highest_kw(site, today)).clip(0)
+    quantiles_kw -= (1 - _RECORD_TAIL) * (quantiles_kw - highest_kw(site, today, fit)).clip(0)
     size_kw = np.abs(quantiles_kw).max() or 1.0
     rising_kw: Floats = np.maximum.accumulate(quantiles_kw, axis=-1)
     return rising_kw + _LEAST_SLOPE * size_kw * SCORES

@@ -20,7 +20,7 @@ from .controllers import MonthController
 from .loads import STATES, LoadChain
 from .outlook import MonthOutlook
 from .peaks import PeakGrid, charges_of, node_counts, peak_grid, peak_nodes_kw
-from .quantiles import Fit, highest_kw
+from .quantiles import Fit, highest_kw, usual_ceiling_kw
 
 #: The month is planned again after this many days, or once a load is this far above any before.
 _PLAN_DAYS, _OUTDATING_RISE = 10, 1.2
@@ -58,7 +58,8 @@ class StochasticMonth(MonthController):
         friction += _FRICTION_OF_ENERGY * np.abs(buy).mean()
         wear_per_kwh = float(problem.operation.wear_per_kwh + friction)
         self._operation = problem.operation._replace(wear_per_kwh=wear_per_kwh)
-        fit = Fit(_PEAK_HALF_LIFE_WEEKS if self._counts else _ENERGY_HALF_LIFE_WEEKS, caution)
+        half_life_weeks = _PEAK_HALF_LIFE_WEEKS if self._counts else _ENERGY_HALF_LIFE_WEEKS
+        self._fit = fit = Fit(half_life_weeks, caution, problem.operation.battery.power_kw)
         self._chain = lru_cache(_KEPT_PLANS)(
             lambda day: LoadChain(problem.base, outlook.date(day), fit)
         )
@@ -69,10 +70,11 @@ class StochasticMonth(MonthController):
     def _planned_on(self) -> list[int]:
         """By day, the latest on which the month was planned. A short history is soon outdated."""
         site, date, days = self.problem.base, self.outlook.date, [0]
+        records_kw = [highest_kw(site, date(day), self._fit) for day in range(self._days)]
         for day in range(1, self._days):
             last = days[-1]
             is_old = day - last >= min(_PLAN_DAYS, date(last))
-            has_risen = highest_kw(site, date(day)) > _OUTDATING_RISE * highest_kw(site, date(last))
+            has_risen = records_kw[day] > _OUTDATING_RISE * records_kw[last]
             days.append(day if is_old or has_risen else last)
         return days
 
@@ -83,16 +85,20 @@ class StochasticMonth(MonthController):
     def _grid(self, day: int) -> PeakGrid:
         problem, charges, midnights = self.problem, self._charges, self.outlook.midnights
         battery, steps = problem.operation.battery, np.arange(midnights[0], midnights[-1])
-        holdable_kw = Outlook(problem.base, battery).holdable_kw(self.start.month, midnights[day])
-        likely_kw, floors_kw = map(charges.highest_kw, (holdable_kw, self.start.floors_kw))
+        ceiling_kw = usual_ceiling_kw(problem.base, self.outlook.date(day), self._fit)
+        holdable_kw = Outlook(problem.base, battery).holdable_kw(
+            self.start.month, midnights[day], ceiling_kw
+        )
+        likely_kw = charges.highest_kw(holdable_kw)
+        free_kw = charges.lowest_kw(self.outlook.free_kw)
         highest_loads_kw, axes_kw = self._chain(day).net_kw(steps).max(axis=1).clip(0), []
         for peak, count in enumerate(self._counts):
             charged = problem.terms.in_window[steps] @ charges.members[peak]
             top_kw = np.quantile(highest_loads_kw[charged], 1 - _TOP_SHARE) if charged.any() else 0
             axes_kw.append(
-                peak_nodes_kw(count, floors_kw[peak], likely_kw[peak], top_kw, battery.power_kw)
+                peak_nodes_kw(count, free_kw[peak], likely_kw[peak], top_kw, battery.power_kw)
             )
-        return peak_grid(charges, axes_kw)
+        return peak_grid(charges, axes_kw, self.outlook.demand_tiers)
 
     def _back_up(
         self, grid: PeakGrid, now: int, steps: Integers, last: Singles, kept: int = 0
@@ -109,11 +115,11 @@ class StochasticMonth(MonthController):
         end = min(first + _DAYS_BEYOND * calendar.slots_per_day, self.start.end_step)
         beyond = np.zeros((self._levels, STATES), dtype=np.float32)
         if first < end:
-            no_peaks = peak_grid(charges_of(np.zeros_like(self.outlook.demand_prices)), [])
+            no_peaks = peak_grid(charges_of(np.zeros_like(self.outlook.demand_prices)), [], [])
             beyond = self._back_up(no_peaks, now, np.arange(first, end), beyond)[0]
             usable_kwh = np.linspace(0, self._operation.battery.capacity_kwh, self._levels)
             beyond -= _OPENING_SHARE * grid.charges.prices.sum() * usable_kwh[:, None]
-        return np.tile(beyond, math.prod(self._counts)) + grid.demand_costs()
+        return np.tile(beyond, math.prod(self._counts)) + grid.demand_costs
 
     def _plan_month(self, first_day: int) -> tuple[PeakGrid, dict[int, Singles]]:
         """A grid, and on it the costs that are expected after each day from this one."""
@@ -150,3 +156,10 @@ class StochasticMonth(MonthController):
         first, end = self.outlook.stretch(step)
         plan = self._plan(self.outlook.day_of(step), first, end)
         follow_tables(self.problem.model, plan, own, wanted_kw[: end - step])
+
+    def play(self) -> Floats:
+        wanted_kw = super().play()
+        # The caches refer back to this object, so their tables would wait for the collector.
+        self._plan.cache_clear()
+        self._month_plan.cache_clear()
+        return wanted_kw

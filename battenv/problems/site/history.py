@@ -55,6 +55,11 @@ class History:
         days: Floats = self._by_day[chosen] if len(chosen) else np.zeros((1, self._by_day.shape[1]))
         return days
 
+    def daily_tops(self, today: int, days: int) -> Floats:
+        """The highest value of each of so many days before today."""
+        tops: Floats = self._by_day[max(today - days, 0) : today].max(axis=1)
+        return tops
+
     def forecast(self, now: Integers | int, later: Integers) -> Floats:
         """The usual value of intervals `later`, as known on the day of interval `now`."""
         calendar = self._calendar

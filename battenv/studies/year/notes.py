@@ -1,11 +1,13 @@
 """What a study assumed, and what may make its answer wrong, in words."""
 
+import math
 from typing import TYPE_CHECKING
 
 from ...problems.site.v1.problem import SiteV1
 from ...tariff.carried import ratchet_links
 from ...tariff.notes import bill_notes
 from ...tariff.usage import month_peaks_kw
+from .choosing import FEWEST_MONTHS, is_backtested
 from .economics import has_split_month
 
 if TYPE_CHECKING:
@@ -13,6 +15,8 @@ if TYPE_CHECKING:
 
 #: Most warranties assume one cycle a day. Well past that, free wear flatters the saving.
 _MANY_CYCLES_A_YEAR = 550
+#: Two figures for a year's saving disagree if they differ by this share of the larger.
+_DISAGREEMENT = 0.2
 #: A network's action may stray a little past 1. One past this is more likely to be in kW.
 _FAR_ACTION = 2.0
 
@@ -84,6 +88,11 @@ def study_notes(study: "YearStudy") -> list[str]:
             f"the parts of {terms.months[0]} and {terms.months[-1]} count as one month of the "
             "year, and their savings on demand charges are averaged"
         )
+    if not is_backtested(study.problem.first_test_month):
+        notes.append(
+            f"fewer than {FEWEST_MONTHS} months lie between the first and the test months, too few "
+            "to compare controllers on: the usual best is recommended, unless it lost money there"
+        )
     return notes + _battery_notes(study.problem) + _foresight_notes(study)
 
 
@@ -120,6 +129,12 @@ def study_warnings(study: "YearStudy") -> list[str]:
         warnings.append(
             f"the readings hold less than twelve whole months, so the year is scaled up from "
             f"{months}; other seasons may save much more or less"
+        )
+    own_saving = study.year_under(study.runs[study.recommended]).saving
+    if not math.isclose(own_saving, year.saving, rel_tol=_DISAGREEMENT, abs_tol=0.01):
+        warnings.append(
+            f"{size}: the year's saving takes other controllers in the earlier months; "
+            f"{study.recommended} in every month would have saved {own_saving:,.0f}"
         )
     if _first_month_sets_floors(study):
         warnings.append(

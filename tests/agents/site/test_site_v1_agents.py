@@ -99,6 +99,19 @@ def test_foresight_shaves_an_early_peak_for_the_sake_of_the_ratchet():
     assert found.bound == pytest.approx(1400 + 12 * 50)
 
 
+@pytest.mark.parametrize(("ratchet", "floor_kw"), [(0.0, 0.0), (0.9, 72.0)])
+def test_foresight_is_exact_under_demand_tiers_that_rise(ratchet, floor_kw):
+    given = steady(days=59, start="2025-01-01", load_kw=0.0)
+    given["load_kw"][500] = 100
+    # Wear of 12 for each kW that is shaved pays in the dear tier, and not in the cheap one.
+    tiers = [{"up_to": 80, "price": 5}, {"price": 20}]
+    demand = {"tiers": tiers, "ratchet": ratchet} if ratchet else {"tiers": tiers}
+    tariff = {"energy": {"price": 0.0}, "demand": demand}
+    found = record_foresight(make_v1(tariff, **given, **LOSSLESS, wear_per_kwh=6).unwrapped.problem)
+    assert found.run.billed == pytest.approx([5 * 80, 5 * floor_kw])
+    assert found.bound == pytest.approx(5 * (80 + floor_kw) + 12 * 20)
+
+
 def test_foresight_makes_only_the_credit_that_a_later_month_can_use():
     given = steady()
     given["load_kw"] = np.where(given["times"].month == 10, 1.0, 0.0)

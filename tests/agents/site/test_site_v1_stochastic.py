@@ -6,6 +6,7 @@ import pytest
 from sites import PEAK_HOURS, TARIFFS, make_v1, readings, steady
 
 import battenv
+from battenv.agents.site.tiers import DemandTiers
 from battenv.agents.site.v1 import loads
 from battenv.agents.site.v1.acting import spline_at
 from battenv.agents.site.v1.backup import Ahead, back_up
@@ -32,6 +33,11 @@ FIVE_PEAKS = {
 }
 
 
+def plain_grid(prices, axes_kw):
+    tiers = [DemandTiers(np.zeros(1), np.array([price])) for price in prices]
+    return peak_grid(charges_of(np.array(prices)), axes_kw, tiers)
+
+
 def regular():
     """The same weekday and the same weekend, for January and a week of February."""
     given = steady(days=38, start="2025-01-01")
@@ -54,7 +60,7 @@ def test_a_step_back_matches_a_search_over_fine_powers_and_every_rise(buy, sell,
     battery = Battery(8.0, 3.0, 0.9, 0.8, 1.0, 1.0)
     operation = Operation(battery, 0.0, 0.02, export_limit_kw, np.inf, export_limit_kw)
     axes_kw = [np.array([1.0, 2.0, 4.0, 9.0]), np.array([1.5, 2.5, 9.0])]
-    grid = peak_grid(charges_of(np.array([2.0, 1.0])), axes_kw)
+    grid = plain_grid([2.0, 1.0], axes_kw)
     net_kw = np.linspace(-4.0, 1.0, STATES)  # so no peak is forced up
     later = np.random.default_rng(0).random((5, 4, 3, STATES)).astype(np.float32)
     ahead = Ahead(
@@ -81,10 +87,10 @@ def test_a_step_back_matches_a_search_over_fine_powers_and_every_rise(buy, sell,
 
 def test_a_peak_that_cannot_be_held_is_paid_for_at_its_price():
     operation = Operation(Battery(4.0, 3.0, 1.0, 1.0, 1.0, 1.0), 0.0, 0.0, *[np.inf] * 3)
-    grid = peak_grid(charges_of(np.array([10.0])), [np.array([0.0, 1.0, 3.0, 6.0])])
+    grid = plain_grid([10.0], [np.array([0.0, 1.0, 3.0, 6.0])])
     net_kw, free = np.linspace(0.0, 12.0, STATES), np.zeros(1)
     ahead = Ahead(free, free, np.ones((1, 1), bool), net_kw[None], np.eye(STATES))
-    last = np.tile(grid.demand_costs(), (3, 1))
+    last = np.tile(grid.demand_costs, (3, 1))
     found = back_up(operation, grid.columns, ahead, last)[0].reshape(3, 4, STATES)
     shaved_kw = net_kw - np.array([0.0, 2.0, 3.0])[:, None, None]
     assert found == pytest.approx(10 * np.maximum(shaved_kw, grid.nodes_kw.T), abs=1e-3)
@@ -123,7 +129,7 @@ def test_chain_finds_the_spread_and_the_slow_share_of_a_normal_load(slow_kw, fas
     slow = pd.Series(generator.normal(size=61 * 24)).ewm(alpha=0.1).mean().to_numpy()
     given["load_kw"] = 50 + slow_kw * slow / slow.std() + fast_kw * generator.normal(size=61 * 24)
     site = make_v1(**given).unwrapped.problem.base
-    seen, fit = np.abs(SCORES) <= 1.5, Fit(half_life_weeks=4.0, caution=1.0)
+    seen, fit = np.abs(SCORES) <= 1.5, Fit(half_life_weeks=4.0, caution=1.0, power_kw=50.0)
     weekday_kw = net_quantiles_kw(site, 60, fit)[0].mean(axis=0)
     assert weekday_kw[seen] == pytest.approx(50 + 5 * _NARROWING * SCORES[seen], abs=1.0)
     assert LoadChain(site, 60, fit).slow_share == pytest.approx(share, abs=0.15)
@@ -143,7 +149,10 @@ def test_charges_past_the_third_share_a_peak_and_a_tiny_one_has_none():
     charges = charges_of(np.array([1.0, 9.0, 0.01, 3.0, 6.0]))
     assert [np.flatnonzero(row).tolist() for row in charges.members] == [[1], [4], [0, 3]]
     assert charges.prices.tolist() == [9, 6, 4]
-    assert share_of_foresight(make_v1(FIVE_PEAKS, **regular())) > 0.85
+    # Three peaks have few nodes each, so one size's share turns on where they fall.
+    sizes = [{"capacity_kwh": kwh, "power_kw": kwh / 2} for kwh in (60, 100, 170)]
+    shares = [share_of_foresight(make_v1(FIVE_PEAKS, **regular(), **size)) for size in sizes]
+    assert np.mean(shares) > 0.85
 
 
 def test_it_beats_the_rule_on_a_load_that_varies():
@@ -176,6 +185,29 @@ def test_free_energy_does_not_set_the_battery_cycling():
     peaks_kw = np.maximum.accumulate(found.flows.grid_kw[span])
     assert discharging.any()
     assert found.flows.grid_kw[span][discharging] == pytest.approx(peaks_kw[discharging])
+
+
+@pytest.mark.parametrize("name", ["mpc", "stochastic"])
+def test_a_free_first_tier_is_used_and_not_passed(name):
+    energy = [{"price": 0.1}, {"price": 0.3, "hours": "16:00-21:00"}]
+    tariff = {"energy": energy, "demand": {"tiers": [{"up_to": 60, "price": 0}, {"price": 20}]}}
+    problem = make_v1(tariff, **steady(load_kw=50.0)).unwrapped.problem
+    found = run_on(problem, battenv.make_agent(name, problem).play_month)
+    assert found.flows.grid_kw[problem.terms.span(1)].max() <= 60 + 1e-6
+    idle = 31 * 50 * (19 * 0.1 + 5 * 0.3)
+    daily = 100 * 0.9**0.5 * 0.3 - 100 / 0.9**0.5 * 0.1
+    assert idle - found.costs[1] == pytest.approx(31 * daily, rel=0.02)
+
+
+def test_one_freak_reading_does_not_cost_the_next_month():
+    peaks_kw = []
+    for freak_kw in (0.0, 5000.0):
+        given = readings(days=50)
+        given["load_kw"][24 * 20 + 10] += freak_kw
+        problem = make_v1(**given).unwrapped.problem
+        found = run_on(problem, battenv.make_agent("stochastic", problem).play_month)
+        peaks_kw.append(found.bills[1].peak_kw)
+    assert peaks_kw[1] < 1.15 * peaks_kw[0]
 
 
 def test_a_grid_that_would_not_fit_in_memory_is_refused():
