@@ -44,12 +44,13 @@ PANEL = (
 AGAINST_PYSAM = PANEL[-2:]
 _READ_OPTIONS = {"ausgrid_customer12_2011-2012": {"unit": "kW", "load": "GC", "solar": "GG"}}
 _CONTROLLERS = ("rule", "mpc", "stochastic")
-#: Runs a command, and prints its CPU seconds and the peak GiB of its largest process.
+#: Runs a command, and prints its wall and CPU seconds, and the peak GiB of its largest process.
 _MEASURE = """
-import resource, subprocess, sys
+import resource, subprocess, sys, time
+began = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True, capture_output=True)
 used = resource.getrusage(resource.RUSAGE_CHILDREN)
-print([used.ru_utime + used.ru_stime, used.ru_maxrss / 2**20])
+print([time.perf_counter() - began, used.ru_utime + used.ru_stime, used.ru_maxrss / 2**20])
 """
 
 
@@ -147,9 +148,10 @@ def command_figure(data: Path, sizes_kwh: str) -> Figure:
         "--no-cache",
     ]
     measured = [sys.executable, "-c", _MEASURE, *command]
-    seconds, peak_gib = json.loads(subprocess.run(measured, check=True, capture_output=True).stdout)
+    printed = subprocess.run(measured, check=True, capture_output=True).stdout
+    seconds, cpu_seconds, peak_gib = json.loads(printed)
     what = f"`battenv site` on a year at 15 minutes, with --battery-kwh {sizes_kwh}"
-    return Figure(what, f"{seconds:.0f} s of CPU, {peak_gib:.2f} GiB")
+    return Figure(what, f"{seconds:.0f} s ({cpu_seconds:.0f} s of CPU), {peak_gib:.2f} GiB")
 
 
 def panel_lines(data: Path) -> Iterator[str]:
