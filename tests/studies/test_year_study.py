@@ -12,6 +12,7 @@ from battenv.agents.site.v1.agents import MpcAgent
 from battenv.errors import SolverError
 from battenv.meter import SiteData
 from battenv.parallel import InlineExecutor
+from battenv.problems.site.v1.running import run_of
 from battenv.studies.year import Answer, Investment, Year, study_sizes
 from battenv.studies.year.choosing import leader
 from battenv.studies.year.economics import Monthly, year_of
@@ -146,6 +147,16 @@ def test_charge_at_the_start_is_not_free():
     study = battenv.study_site(make_v1({"energy": {"price": 0.3}}, **steady(), initial_kwh=100))
     assert [row["saving"] for row in study.rows] == [0] * 5
     assert study.year.saving == 0
+
+
+def test_charge_from_the_first_month_is_not_scaled_up_as_a_saving():
+    tariff = {"energy": {"price": 0.1}, "demand": {"price": 10}}
+    study = battenv.study_site(
+        make_v1(tariff, **steady(load_kw=50.0), charge_efficiency=1, discharge_efficiency=1)
+    )
+    run = run_of(study.problem, np.where(np.arange(61 * 24) < 30 * 24, 0.1, -0.1))
+    assert study.savings(run)[1] == pytest.approx(0.1 * 72)  # what September paid for
+    assert study.year_under(run).saving == pytest.approx(0, abs=1e-6)
 
 
 def test_wear_cuts_cycles_and_no_controller_passes_foresight():

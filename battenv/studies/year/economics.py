@@ -15,7 +15,7 @@ from ...tariff.terms import Terms
 HISTORY_DAYS = 28
 #: The share of years like the record's months that `Year.saving_range` is to hold.
 SPREAD_LEVEL = 0.8
-_YEAR_DAYS, _YEAR_MONTHS = 365, 12
+_YEAR_DAYS, YEAR_MONTHS = 365, 12
 #: A month is whole with this share of its days.
 _WHOLE_SHARE = 0.9
 
@@ -59,7 +59,7 @@ def _is_whole(terms: Terms) -> Flags:
 
 def has_split_month(terms: Terms) -> bool:
     """Whether the record is a year from the middle of a month, so that its ends make a twelfth."""
-    if len(terms.months) != _YEAR_MONTHS + 1 or _is_whole(terms).sum() != _YEAR_MONTHS - 1:
+    if len(terms.months) != YEAR_MONTHS + 1 or _is_whole(terms).sum() != YEAR_MONTHS - 1:
         return False
     days = terms.rates.days
     return bool(days[0] + days[-1] >= _WHOLE_SHARE * terms.months[-1].days_in_month)
@@ -86,8 +86,8 @@ def year_months(terms: Terms) -> Flags:
     is_whole = _is_whole(terms)
     if has_split_month(terms):
         return np.ones_like(is_whole)
-    if is_whole.sum() >= _YEAR_MONTHS:
-        latest: Flags = is_whole & (np.cumsum(is_whole) > is_whole.sum() - _YEAR_MONTHS)
+    if is_whole.sum() >= YEAR_MONTHS:
+        latest: Flags = is_whole & (np.cumsum(is_whole) > is_whole.sum() - YEAR_MONTHS)
         return latest
     choices = is_whole & has_history(terms), is_whole, np.ones_like(is_whole)
     return next(counted for counted in choices if counted.any())
@@ -102,11 +102,11 @@ def year_of(terms: Terms, monthly: Monthly) -> Year:
     else:
         monthly = Monthly(*(values[counted] for values in monthly))
         days = terms.rates.days[counted]
-    savings, is_scaled = monthly.savings, bool(counted.sum() < _YEAR_MONTHS)
+    savings, is_scaled = monthly.savings, bool(counted.sum() < YEAR_MONTHS)
     year_days = _YEAR_DAYS if is_scaled else days.sum()
     scale = year_days / days.sum()
     # A demand charge is paid by the month, whatever its length, and the rest by the day.
-    demand_years = _YEAR_MONTHS * monthly.demand_savings
+    demand_years = YEAR_MONTHS * monthly.demand_savings
     other_savings = savings - monthly.demand_savings
     saving, saving_range = float(demand_years.mean() + scale * other_savings.sum()), None
     if len(savings) > 1:

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats
+from ...problems.site.problem import listed_prices
 from ...problems.site.v1.problem import SiteV1
 from ...problems.site.v1.running import Run
 from .choosing import backtest_months
-from .economics import Monthly, Year, has_history, year_months, year_of
+from .economics import YEAR_MONTHS, Monthly, Year, has_history, year_months, year_of
 from .notes import study_notes, study_warnings
 
 if TYPE_CHECKING:
@@ -171,10 +172,27 @@ class YearStudy:
             for at, (before, after) in enumerate(bills)
         ]
 
+    def _inherited_costs(self, run: Run) -> Floats:
+        """By month: where a year is scaled up, the cost of charge that came from an earlier month.
+
+        It would otherwise be a saving, and be scaled up too. It takes that month's lowest price.
+        """
+        terms, operation = self.problem.terms, self.problem.operation
+        counted, costs = np.flatnonzero(year_months(terms)), np.zeros(len(terms.months))
+        first, last = int(counted[0]), int(counted[-1])
+        if first and len(counted) < YEAR_MONTHS:
+            before_kwh, after_kwh = run.flows.charge_kwh[terms.bounds[[first, last + 1]] - 1]
+            buy, sell = listed_prices(terms)
+            prices = np.where(self.problem.base.net_kw < 0, sell, buy)
+            price = max(prices[terms.span(first - 1)].min(), 0.0)
+            taken_kwh = max(before_kwh - after_kwh, 0.0) / operation.battery.charge_efficiency
+            costs[last] = price * taken_kwh
+        return costs
+
     def year_under(self, run: Run) -> Year:
         bills = zip(self.runs["naive"].bills, run.bills, strict=True)
         monthly = Monthly(
-            savings=self.savings(run),
+            savings=self.savings(run) - self._inherited_costs(run),
             demand_savings=np.array([before.demand - after.demand for before, after in bills]),
             cycles=self.cycles(run),
             wear=run.wear,
