@@ -62,9 +62,11 @@ class MonthController(ABC):
         return wanted_kw
 
 
-def holdable_kw(problem: SiteV1, month: int) -> Floats:
+def holdable_kw(
+    problem: SiteV1, month: int, now: int | None = None, ceiling_kw: float = np.inf
+) -> Floats:
     """The lowest peak of each demand charge that could have been held in the weeks before."""
-    return Outlook(problem.base, problem.operation.battery).holdable_kw(month)
+    return Outlook(problem.base, problem.operation.battery).holdable_kw(month, now, ceiling_kw)
 
 
 def month_habits(outlook: MonthOutlook) -> Integers:

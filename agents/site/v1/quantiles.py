@@ -88,9 +88,8 @@ def usual_ceiling_kw(site: Site, today: int, fit: Fit) -> float:
     return max(_FREAK_FACTOR * usual_kw, usual_kw + fit.power_kw)
 
 
-def _kind_quantiles_kw(site: Site, today: int, weekend: int, fit: Fit) -> Floats:
+def _kind_quantiles_kw(site: Site, today: int, weekend: int, fit: Fit, ceiling_kw: float) -> Floats:
     count = _WEEKS * _DAYS_A_WEEK[weekend]
-    ceiling_kw = usual_ceiling_kw(site, today, fit)
     net_kw = site.net_history.like_days(today, weekend, count).clip(max=ceiling_kw)
     load_kw = site.load_history.like_days(today, weekend, count).clip(max=ceiling_kw)
     weights = 0.5 ** (np.arange(len(net_kw))[::-1] / _DAYS_A_WEEK[weekend] / fit.half_life_weeks)
@@ -118,7 +117,10 @@ def highest_kw(site: Site, today: int, fit: Fit) -> float:
 
 def net_quantiles_kw(site: Site, today: int, fit: Fit) -> Floats:
     """(weekday, weekend) × slots × `SCORES`, strictly rising, from the days before `today`."""
-    quantiles_kw = np.array([_kind_quantiles_kw(site, today, kind, fit) for kind in (0, 1)])
+    ceiling_kw = usual_ceiling_kw(site, today, fit)
+    quantiles_kw = np.array(
+        [_kind_quantiles_kw(site, today, kind, fit, ceiling_kw) for kind in (0, 1)]
+    )
     quantiles_kw -= (1 - _RECORD_TAIL) * (quantiles_kw - highest_kw(site, today, fit)).clip(0)
     size_kw = np.abs(quantiles_kw).max() or 1.0
     rising_kw: Floats = np.maximum.accumulate(quantiles_kw, axis=-1)

@@ -13,13 +13,12 @@ from battenv.arrays import Flags, Floats, Integers, Singles
 from battenv.parameters import check_memory
 from battenv.problems.site.kernels import STEP
 
-from ..base import Outlook
 from .acting import Plan, follow_tables
 from .backup import Ahead, back_up
-from .controllers import MonthController
+from .controllers import MonthController, holdable_kw
 from .loads import STATES, LoadChain
 from .outlook import MonthOutlook
-from .peaks import PeakGrid, charges_of, node_counts, peak_grid, peak_nodes_kw
+from .peaks import Charges, PeakGrid, charges_of, node_counts, peak_grid, peak_nodes_kw
 from .quantiles import Fit, highest_kw, usual_ceiling_kw
 
 #: The month is planned again after this many days, or once a load is this far above any before.
@@ -78,25 +77,24 @@ class StochasticMonth(MonthController):
             days.append(day if is_old or has_risen else last)
         return days
 
-    def _charged(self, grid: PeakGrid, steps: Integers) -> Flags:
-        charged: Flags = self.problem.terms.in_window[steps] @ grid.charges.members.T
+    def _charged(self, charges: Charges, steps: Integers) -> Flags:
+        charged: Flags = self.problem.terms.in_window[steps] @ charges.members.T
         return charged
 
     def _grid(self, day: int) -> PeakGrid:
         problem, charges, midnights = self.problem, self._charges, self.outlook.midnights
         battery, steps = problem.operation.battery, np.arange(midnights[0], midnights[-1])
         ceiling_kw = usual_ceiling_kw(problem.base, self.outlook.date(day), self._fit)
-        holdable_kw = Outlook(problem.base, battery).holdable_kw(
-            self.start.month, midnights[day], ceiling_kw
-        )
-        likely_kw = charges.highest_kw(holdable_kw)
+        held_kw = holdable_kw(problem, self.start.month, int(midnights[day]), ceiling_kw)
+        likely_kw = charges.highest_kw(held_kw)
         free_kw = charges.lowest_kw(self.outlook.free_kw)
         highest_loads_kw, axes_kw = self._chain(day).net_kw(steps).max(axis=1).clip(0), []
-        for peak, count in enumerate(self._counts):
-            charged = problem.terms.in_window[steps] @ charges.members[peak]
+        for peak, charged in enumerate(self._charged(charges, steps).T):
             top_kw = np.quantile(highest_loads_kw[charged], 1 - _TOP_SHARE) if charged.any() else 0
             axes_kw.append(
-                peak_nodes_kw(count, free_kw[peak], likely_kw[peak], top_kw, battery.power_kw)
+                peak_nodes_kw(
+                    self._counts[peak], free_kw[peak], likely_kw[peak], top_kw, battery.power_kw
+                )
             )
         return peak_grid(charges, axes_kw, self.outlook.demand_tiers)
 
@@ -106,7 +104,9 @@ class StochasticMonth(MonthController):
         """The tables of some steps, with the chain and the prices that are known at step `now`."""
         chain = self._chain(self.outlook.day_of(now))
         buy, sell = self.outlook.expected(now, steps)
-        ahead = Ahead(buy, sell, self._charged(grid, steps), chain.net_kw(steps), chain.transition)
+        ahead = Ahead(
+            buy, sell, self._charged(grid.charges, steps), chain.net_kw(steps), chain.transition
+        )
         return back_up(self._operation, grid.columns, ahead, last, kept)
 
     def _at_month_end(self, grid: PeakGrid, now: int) -> Singles:
@@ -145,7 +145,7 @@ class StochasticMonth(MonthController):
             grid=grid,
             buy=buy,
             sell=sell,
-            charged=self._charged(grid, steps),
+            charged=self._charged(grid.charges, steps),
             states=states,
             weights=weights,
             tables=self._back_up(grid, first, ahead, last, kept=len(steps))[1:],
